@@ -1,0 +1,1 @@
+"""The Spark jobs: each reads tables, transforms them with `qpd_core` and writes tables."""

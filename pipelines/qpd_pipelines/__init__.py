@@ -1,0 +1,1 @@
+"""The experiment file, the Luigi tasks and the command line."""

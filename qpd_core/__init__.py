@@ -1,0 +1,1 @@
+"""The algorithms of QPD, on NumPy and Arrow arrays."""

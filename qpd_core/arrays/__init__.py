@@ -1,0 +1,1 @@
+"""Array structures that the kernels share."""

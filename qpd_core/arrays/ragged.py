@@ -1,0 +1,67 @@
+"""Many sequences in two flat arrays, as Arrow lays out a list column."""
+
+from collections.abc import Iterable, Sequence
+from itertools import chain
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from qpd_core.jit import inline, kernel
+
+if TYPE_CHECKING:
+    import pyarrow as pa
+
+
+class Ragged(NamedTuple):
+    values: np.ndarray
+    """int32[total]"""
+    offsets: np.ndarray
+    """int64[rows + 1]: row i is `values[offsets[i]:offsets[i + 1]]`."""
+
+
+@inline
+def row(ragged: Ragged, index: int) -> np.ndarray:
+    return ragged.values[ragged.offsets[index] : ragged.offsets[index + 1]]
+
+
+@inline
+def row_count(ragged: Ragged) -> int:
+    return len(ragged.offsets) - 1
+
+
+def offsets_of(lengths: Sequence[int] | np.ndarray) -> np.ndarray:
+    offsets = np.zeros(len(lengths) + 1, np.int64)
+    np.cumsum(lengths, out=offsets[1:])
+    return offsets
+
+
+def from_rows(rows: Iterable[Sequence[int] | np.ndarray]) -> Ragged:
+    rows = list(rows)
+    return Ragged(np.fromiter(chain.from_iterable(rows), np.int32), offsets_of([len(each) for each in rows]))
+
+
+def to_rows(ragged: Ragged) -> list[list[int]]:
+    values, offsets = ragged.values.tolist(), ragged.offsets.tolist()
+    return [values[offsets[index] : offsets[index + 1]] for index in range(len(offsets) - 1)]
+
+
+def from_arrow(lists: "pa.Array | pa.ChunkedArray", field: str | None = None) -> Ragged:
+    """A column of integer lists, or one field of a column of struct lists."""
+    import pyarrow.compute as pc
+
+    values = pc.list_flatten(lists)
+    if field is not None:
+        values = pc.struct_field(values, field)
+    return Ragged(np.array(values, np.int32), offsets_of(np.asarray(pc.list_value_length(lists))))
+
+
+@kernel
+def take(ragged: Ragged, indices: np.ndarray) -> Ragged:
+    offsets = np.zeros(len(indices) + 1, np.int64)
+    for place, index in enumerate(indices):
+        offsets[place + 1] = offsets[place] + len(row(ragged, index))
+    values = np.empty(offsets[-1], np.int32)
+    for place, index in enumerate(indices):
+        for position, value in enumerate(row(ragged, index)):
+            values[offsets[place] + position] = value
+    return Ragged(values, offsets)

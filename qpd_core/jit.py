@@ -1,0 +1,134 @@
+"""The one place that holds Numba's options, and a disk cache that notices edits to a kernel's callees."""
+
+import functools
+import hashlib
+import logging
+import os
+import re
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import caching, config
+from numba.extending import overload
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_ROOT = Path(__file__).parent.parent
+_IMPORT = re.compile(r"^from (qpd_core[\w.]*) import (\w*)", re.MULTILINE)
+
+log = logging.getLogger(__name__)
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function on first use. It releases the GIL and may allocate arrays."""
+    return _compiled(function)
+
+
+def hot(function: Function) -> Function:
+    """Compile a function that allocates nothing, and so can do without reference counting."""
+    return _compiled(function, _nrt=False)
+
+
+def inline(function: Function) -> Function:
+    """Compile a small `hot` function into each of its callers."""
+    return _compiled(function, _nrt=False, forceinline=True)
+
+
+class Method:
+    """A function that kernels can call on several kinds of named tuple, chosen when the caller is compiled.
+
+    Passing a kernel as an argument would do the same, but its caller could not be cached.
+    """
+
+    def __init__(self, declaration: Callable[..., Any]) -> None:
+        self.declaration = declaration
+        self._kernels: dict[type, Callable[..., Any]] = {}
+
+        @overload(declaration, jit_options={"_nrt": False, "forceinline": True}, strict=False)
+        def choose(owner: Any, *arguments: Any) -> Callable[..., Any]:
+            chosen = self._kernels[owner.instance_class]
+            return lambda owner, *arguments: chosen(owner, *arguments)
+
+    def of(self, kind: type) -> Callable[[Function], Function]:
+        def register(function: Function) -> Function:
+            self._kernels[kind] = function
+            return function
+
+        return register
+
+
+def _compiled(function: Function, **options: bool) -> Function:
+    # `_nrt` is always spelt out, because a callee that leaves it open inherits it from its first caller.
+    dispatcher = numba.njit(nogil=True, error_model="numpy", **{"_nrt": True, **options})(function)
+    if not config.DISABLE_JIT:
+        dispatcher._cache = _LazyCache(function)
+    return cast(Function, dispatcher)
+
+
+class _Cache(caching.FunctionCache):
+    def _index_key(self, signature: Any, codegen: Any) -> tuple[Any, ...]:
+        # A kernel that is generic over named tuples also holds code from the modules that define them.
+        modules = {self._py_func.__module__, *_defining_modules(signature)}
+        return (*super()._index_key(signature, codegen), _source_digest(frozenset(modules)), config.BOUNDSCHECK)
+
+
+class _LazyCache:
+    """Opens the cache on first use: most kernels are only ever compiled into others, and opening probes the disk."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._function = function
+
+    @functools.cached_property
+    def _cache(self) -> _Cache:
+        try:
+            return _Cache(self._function)
+        except RuntimeError:  # Neither the package's folder nor the home folder is writable.
+            config.CACHE_DIR = _private_temporary_folder()
+            return _Cache(self._function)
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._cache, name)
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        found = self._cache.load_overload(signature, context)
+        if found is None:
+            _announce_compiling()
+        return found
+
+
+@functools.cache
+def _announce_compiling() -> None:
+    log.info("Compiling kernels. This happens once per install.")
+
+
+def _private_temporary_folder() -> str:
+    """A cache holds code, so it is never read from a folder that another user could have filled."""
+    folder = Path(tempfile.gettempdir()) / f"qpd-kernels-{os.getuid()}"
+    folder.mkdir(mode=0o700, exist_ok=True)
+    status = folder.lstat()
+    return str(folder) if status.st_uid == os.getuid() and not status.st_mode & 0o077 else tempfile.mkdtemp()
+
+
+def _defining_modules(signature: Any) -> list[str]:
+    return [kind.instance_class.__module__ for kind in signature if isinstance(kind, numba.types.BaseNamedTuple)]
+
+
+@functools.cache
+def _source_digest(modules: frozenset[str]) -> str:
+    """A digest of these modules and of all that they import from this package."""
+    seen, waiting = set(modules), list(modules)
+    while waiting:
+        for package, name in _IMPORT.findall(_source(waiting.pop())):
+            found = {package, f"{package}.{name}"} - seen
+            seen |= found
+            waiting += found
+    return hashlib.sha256("".join(_source(module) for module in sorted(seen)).encode()).hexdigest()
+
+
+@functools.cache
+def _source(module: str) -> str:
+    path = _ROOT / f"{module.replace('.', '/')}.py"
+    return path.read_text(encoding="utf-8") if path.is_file() else ""

@@ -1,0 +1,5 @@
+"""The declared schema of every table, and the version of what QPD stores."""
+
+FORMAT_VERSION = 1
+
+__all__ = ["FORMAT_VERSION"]

@@ -1,0 +1,27 @@
+"""Tables of trees and word clusters. A table of trees has the parts and rows of the sentences that it parses."""
+
+import pyarrow as pa
+
+from qpd_schemas.corpus import LINE, SHARD
+from qpd_schemas.table import Table, column
+
+HEADS = column(
+    "heads", pa.list_(pa.int16()), "Each token's parent, counted from 1; 0 is the wall. The tree is projective."
+)
+TAGS = column("tags", pa.list_(pa.string()), "Each token's tag, or `_`.")
+
+TARGET_TREES = Table("target_trees", "Dependency trees of the training targets.", (SHARD, LINE, HEADS, TAGS))
+SOURCE_TREES = Table("source_trees", "Dependency trees of the training sources.", (SHARD, LINE, HEADS, TAGS))
+SENTENCE_TREES = Table(
+    "sentence_trees", "Source trees of the dev set and the test sets.", (LINE, HEADS, TAGS), partitioned_by=("set",)
+)
+
+CLUSTERS = Table(
+    "clusters",
+    "The cluster of every target word, sorted by word.",
+    (
+        column("word", pa.string(), "A target word."),
+        column("cluster", pa.int32(), "Its cluster. Rare and unseen words have cluster 0; the others count from 1."),
+        column("count", pa.int64(), "How often the word occurs."),
+    ),
+)
