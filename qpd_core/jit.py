@@ -37,6 +37,11 @@ def inline(function: Function) -> Function:
     return _compiled(function, _nrt=False, forceinline=True)
 
 
+def view(function: Function) -> Function:
+    """Like `inline`, for a function that returns a slice, which Numba lets no `hot` function do."""
+    return _compiled(function, inline="always")
+
+
 class Method:
     """A function that kernels can call on several kinds of named tuple, chosen when the caller is compiled.
 
@@ -60,7 +65,7 @@ class Method:
         return register
 
 
-def _compiled(function: Function, **options: bool) -> Function:
+def _compiled(function: Function, **options: bool | str) -> Function:
     # `_nrt` is always spelt out, because a callee that leaves it open inherits it from its first caller.
     dispatcher = numba.njit(nogil=True, error_model="numpy", **{"_nrt": True, **options})(function)
     if not config.DISABLE_JIT:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from qpd_core.jit import inline, kernel
+from qpd_core.jit import inline, kernel, view
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -19,7 +19,7 @@ class Ragged(NamedTuple):
     """int64[rows + 1]: row i is `values[offsets[i]:offsets[i + 1]]`."""
 
 
-@inline
+@view
 def row(ragged: Ragged, index: int) -> np.ndarray:
     return ragged.values[ragged.offsets[index] : ragged.offsets[index + 1]]
 

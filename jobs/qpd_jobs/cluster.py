@@ -1,0 +1,109 @@
+"""Spark, started on first use and kept for the rest of the process."""
+
+import functools
+import os
+import sys
+import threading
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar
+
+from annotated_types import Ge
+
+from qpd_core.errors import InputError
+from qpd_core.progress import progress
+from qpd_jobs.java import ensure_java
+
+if TYPE_CHECKING:
+    from pyspark import RDD, SparkContext
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+_EVERYWHERE = {
+    "spark.app.name": "qpd",
+    "spark.ui.showConsoleProgress": "false",
+    "spark.log.level": "ERROR",
+    # Tasks already fill the cores.
+    "spark.executorEnv.OMP_NUM_THREADS": "1",
+    "spark.executorEnv.OPENBLAS_NUM_THREADS": "1",
+}
+_ON_ONE_MACHINE = {
+    "spark.driver.bindAddress": "127.0.0.1",
+    "spark.driver.host": "127.0.0.1",
+    "spark.ui.enabled": "false",
+    # The JVM only schedules tasks and moves bytes, which does not repay an optimising compiler or collector threads.
+    "spark.driver.extraJavaOptions": "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC",
+}
+
+
+@dataclass(frozen=True)
+class SparkSettings:
+    master: str | None = "local[*]"
+    partitions: Annotated[int, Ge(1)] | None = None
+    """Partitions of each shuffle. By default they follow the size of the data."""
+    conf: dict[str, str] = field(default_factory=dict)
+    """Further Spark properties."""
+
+
+@dataclass(frozen=True)
+class Cluster:
+    """Hand it module-level functions, bound with `functools.partial`: a kernel in a closure loses its disk cache."""
+
+    settings: SparkSettings
+
+    @property
+    def context(self) -> "SparkContext":
+        from pyspark import SparkConf, SparkContext
+
+        if SparkContext._active_spark_context is not None:
+            return SparkContext._active_spark_context
+        ensure_java()
+        master = self.settings.master
+        properties = dict(_EVERYWHERE)
+        if master is not None:
+            properties["spark.master"] = master
+        if master is not None and master.startswith("local"):
+            properties |= _ON_ONE_MACHINE
+            os.environ.setdefault("SPARK_LOCAL_IP", "127.0.0.1")
+        os.environ.setdefault("PYSPARK_PYTHON", sys.executable)
+        return SparkContext.getOrCreate(SparkConf().setAll(list((properties | self.settings.conf).items())))
+
+    def map(self, function: Callable[[Item], Result], items: Iterable[Item], label: str) -> list[Result]:
+        """One task per item, usually a part's number. The results come back to the driver, so keep them small."""
+        items = list(items)
+        return self.finish(function, self.spread(items), label) if items else []
+
+    def spread(self, items: list[Item]) -> "RDD[Item]":
+        return self.context.parallelize(items, len(items))
+
+    def finish(self, function: Callable[[Item], Result], items: "RDD[Item]", label: str) -> list[Result]:
+        """Apply the last function of a job and collect its results, showing progress. A user's mistake stays one."""
+        done = threading.Event()
+        watcher = threading.Thread(target=self._show_progress, args=(label, done), daemon=True)
+        watcher.start()
+        try:
+            results = items.map(functools.partial(_result_or_mistake, function)).collect()
+        finally:
+            done.set()
+            watcher.join()
+        for result in results:
+            if isinstance(result, InputError):
+                raise result
+        return results
+
+    def _show_progress(self, label: str, done: threading.Event) -> None:
+        tracker = self.context.statusTracker()
+        with progress(label) as report:
+            while not done.wait(1.0):
+                jobs = filter(None, map(tracker.getJobInfo, tracker.getActiveJobsIds()))
+                stages = [stage for job in jobs for stage in map(tracker.getStageInfo, job.stageIds) if stage]
+                if stages:
+                    report(sum(stage.numCompletedTasks for stage in stages), sum(stage.numTasks for stage in stages))
+
+
+def _result_or_mistake(function: Callable[[Any], Any], item: Any) -> Any:
+    try:
+        return function(item)
+    except InputError as mistake:
+        return mistake
