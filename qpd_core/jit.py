@@ -2,6 +2,7 @@
 
 import functools
 import hashlib
+import inspect
 import logging
 import os
 import re
@@ -12,12 +13,15 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import caching, config
-from numba.extending import overload
+from numba.extending import overload, register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _ROOT = Path(__file__).parent.parent
 _IMPORT = re.compile(r"^from (qpd_core[\w.]*) import (\w*)", re.MULTILINE)
+_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
+_INLINED = {**_OPTIONS, "_nrt": False, "forceinline": True}
+_SCALARS = {int: numba.int64, bool: numba.boolean, tuple[int, int]: numba.types.UniTuple(numba.int64, 2)}
 
 log = logging.getLogger(__name__)
 
@@ -33,8 +37,8 @@ def hot(function: Function) -> Function:
 
 
 def inline(function: Function) -> Function:
-    """Compile a small `hot` function into each of its callers."""
-    return _compiled(function, _nrt=False, forceinline=True)
+    """Compile a small `hot` function into each of its callers. Called from Python, it runs as Python."""
+    return cast(Function, register_jitable(**_INLINED)(function))
 
 
 def view(function: Function) -> Function:
@@ -52,7 +56,7 @@ class Method:
         self.declaration = declaration
         self._kernels: dict[type, Callable[..., Any]] = {}
 
-        @overload(declaration, jit_options={"_nrt": False, "forceinline": True}, strict=False)
+        @overload(declaration, jit_options=_INLINED, strict=False)
         def choose(owner: Any, *arguments: Any) -> Callable[..., Any]:
             chosen = self._kernels[owner.instance_class]
             return lambda owner, *arguments: chosen(owner, *arguments)
@@ -67,10 +71,18 @@ class Method:
 
 def _compiled(function: Function, **options: bool | str) -> Function:
     # `_nrt` is always spelt out, because a callee that leaves it open inherits it from its first caller.
-    dispatcher = numba.njit(nogil=True, error_model="numpy", **{"_nrt": True, **options})(function)
+    dispatcher = numba.njit(nogil=True, **{**_OPTIONS, "_nrt": True, **options})(function)
     if not config.DISABLE_JIT:
         dispatcher._cache = _LazyCache(function)
+        dispatcher.get_call_template = functools.partial(_call_as_annotated, dispatcher)
     return cast(Function, dispatcher)
+
+
+def _call_as_annotated(dispatcher: Any, arguments: tuple[Any, ...], keywords: dict[str, Any]) -> Any:
+    """Widen an argument to its annotation. Else each literal and each integer width would compile its own copy."""
+    parameters = inspect.signature(dispatcher.py_func).parameters.values()
+    widened = [_SCALARS.get(each.annotation, kind) for each, kind in zip(parameters, arguments, strict=False)]
+    return type(dispatcher).get_call_template(dispatcher, (*widened, *arguments[len(widened) :]), keywords)
 
 
 class _Cache(caching.FunctionCache):

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
@@ -92,6 +93,10 @@ class Run:
         return self.folder / "model"
 
     @property
+    def arpa(self) -> Path:
+        return self.folder / "language_model.arpa"
+
+    @property
     def scores(self) -> Path:
         return self.folder / "scores.json"
 
@@ -100,4 +105,6 @@ class Run:
 
 
 def _as_type(values: Any, kind: pa.DataType) -> pa.Array | pa.ChunkedArray:
+    if isinstance(values, np.ndarray) and pa.types.is_primitive(kind):
+        values = values.astype(kind.to_pandas_dtype(), copy=False)
     return values.cast(kind) if isinstance(values, pa.Array | pa.ChunkedArray) else pa.array(values, kind)

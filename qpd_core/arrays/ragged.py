@@ -65,3 +65,31 @@ def take(ragged: Ragged, indices: np.ndarray) -> Ragged:
         for position, value in enumerate(row(ragged, index)):
             values[offsets[place] + position] = value
     return Ragged(values, offsets)
+
+
+def from_padded(matrix: np.ndarray) -> Ragged:
+    """The rows of a matrix without their negative entries."""
+    present = matrix >= 0
+    return Ragged(matrix[present], offsets_of(present.sum(axis=1)))
+
+
+def to_padded(ragged: Ragged, width: int) -> np.ndarray:
+    """A matrix whose rows end in -1s, and so sort as the sequences do."""
+    matrix = np.full((len(ragged.offsets) - 1, width), -1, np.int32)
+    matrix[np.arange(width) < np.diff(ragged.offsets)[:, None]] = ragged.values
+    return matrix
+
+
+@kernel
+def group_by(keys: np.ndarray, key_count: int) -> Ragged:
+    """Row k lists, in order, the places where `keys` is k."""
+    offsets = np.zeros(key_count + 2, np.int64)
+    for key in keys:
+        offsets[key + 2] += 1
+    for key in range(key_count):
+        offsets[key + 2] += offsets[key + 1]
+    places = np.empty(len(keys), np.int32)
+    for place, key in enumerate(keys):
+        places[offsets[key + 1]] = place
+        offsets[key + 1] += 1
+    return Ragged(places, offsets[:-1])

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, TypeVar, get_type_hints
 
 import numpy as np
+from numpy.lib.format import descr_to_dtype, dtype_to_descr
 from numpy.typing import DTypeLike
 
 from qpd_core.errors import InputError
@@ -30,7 +31,7 @@ class PartWriter:
 
     def append(self, name: str, rows: np.ndarray) -> None:
         """Add rows to an array, so that one larger than memory can be written piece by piece."""
-        entry = self._arrays.setdefault(name, {"dtype": rows.dtype.str, "shape": [0, *rows.shape[1:]]})
+        entry = self._arrays.setdefault(name, {"dtype": dtype_to_descr(rows.dtype), "shape": [0, *rows.shape[1:]]})
         entry["shape"][0] += len(rows)
         with (self.folder / f"{name}.bin").open("ab") as file:
             file.write(np.ascontiguousarray(rows, entry["dtype"]).data)
@@ -45,7 +46,7 @@ class PartWriter:
 
     def allocate(self, name: str, shape: tuple[int, ...], dtype: DTypeLike) -> np.ndarray:
         """An array of zeros to fill in place, backed by its file and not by memory."""
-        self._arrays[name] = {"dtype": np.dtype(dtype).str, "shape": list(shape)}
+        self._arrays[name] = {"dtype": dtype_to_descr(np.dtype(dtype)), "shape": list(shape)}
         return np.asarray(np.memmap(self.folder / f"{name}.bin", dtype, "w+", shape=shape))
 
     def _seal(self) -> None:
@@ -92,7 +93,7 @@ class Part:
                 raise InputError("The file's content has changed since it was written.", RESTORE, self.folder / name)
 
     def array(self, name: str) -> np.ndarray:
-        dtype, shape = self._arrays[name]["dtype"], tuple(self._arrays[name]["shape"])
+        dtype, shape = descr_to_dtype(self._arrays[name]["dtype"]), tuple(self._arrays[name]["shape"])
         if 0 in shape:
             return np.empty(shape, dtype)
         # Copy-on-write pages are shared like read-only ones, and spare Numba a second, read-only array type.

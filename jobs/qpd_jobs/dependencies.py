@@ -1,0 +1,147 @@
+"""Extract phrase dependencies, estimate every conditional into its table, and compile the tables for the parser."""
+
+import functools
+from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from qpd_core.arrays.counts import Counts
+from qpd_core.arrays.sorted_rows import SortedRows, write_sorted_rows
+from qpd_core.dependency import shape
+from qpd_core.dependency.estimate import Estimates, constant, estimate
+from qpd_core.dependency.extract import Inventory, count_dependencies, count_lexical_dependencies
+from qpd_core.dependency.families import FAMILIES, LEXICAL_FAMILIES, Aspect, Family
+from qpd_core.dependency.lookup import quantise
+from qpd_core.model.model import CLUSTER_INDEX, DEPENDENCIES, PHRASE_INDEX, Parts
+from qpd_core.model.part import write_part
+from qpd_core.phrase.index import PhraseIndex
+from qpd_jobs.cluster import Cluster
+from qpd_jobs.counting import Bucket, Counter, sum_counts
+from qpd_jobs.inputs import read_bitext, read_target_heads
+from qpd_jobs.phrases import cluster_names
+from qpd_jobs.run import Run, StoredTable
+from qpd_schemas.corpus import CORPUS
+from qpd_schemas.dependencies import DEPENDENCY_CONSTANTS, DEPENDENCY_TABLES
+
+LEXICAL_DEPENDENCIES = "lexical_dependencies"
+
+
+def extract_dependencies(cluster: Cluster, run: Run, min_occurrences: int) -> dict[str, int]:
+    lowest = _estimate_families(cluster, run, LEXICAL_FAMILIES, partial(_count_lexical, run), "Counting word dependencies")
+    with write_part(run.part(LEXICAL_DEPENDENCIES)) as part:
+        for family in LEXICAL_FAMILIES:
+            write_sorted_rows(part, family.table, len(Parts(run.parts).target_words) + 1, _read_rows(run, family))
+    counter = partial(_count_phrasal, run, min_occurrences)
+    lowest |= _estimate_families(cluster, run, FAMILIES, counter, "Counting phrase dependencies")
+    run.table(DEPENDENCY_CONSTANTS).write(0, {"feature": list(lowest), "constant": list(map(constant, lowest.values()))})
+    return {family.table: table_of(run, family).row_count() for family in (*LEXICAL_FAMILIES, *FAMILIES)}
+
+
+def compile_dependencies(run: Run, min_occurrences: int) -> dict[str, int]:
+    constants = dict(zip(*run.table(DEPENDENCY_CONSTANTS).read_all().to_pydict().values(), strict=True))
+    inventories = _Numbering(run).inventories
+    # With the wall last, indexing by `NULL` finds it.
+    frequent = {aspect: np.append(each.occurrences >= min_occurrences, True) for aspect, each in inventories.items()}
+
+    def compiled(family: Family) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        for keys, probabilities in _read_rows(run, family):
+            kept = np.logical_and.reduce([frequent[field.aspect][keys[:, place]] for place, field in enumerate(family.fields)])
+            yield keys[kept], quantise(probabilities[kept], np.array([constants[score.feature] for score in family.scores]))
+
+    with write_part(run.part(DEPENDENCIES)) as part:
+        for family in FAMILIES:
+            write_sorted_rows(part, family.table, len(inventories[family.given[0].aspect].occurrences), compiled(family))
+    compiled_part = Parts(run.parts).part(DEPENDENCIES)
+    return {family.table: len(compiled_part.array(f"{family.table}.keys")) for family in FAMILIES}
+
+
+def table_of(run: Run, family: Family) -> StoredTable:
+    return run.table(DEPENDENCY_TABLES[family.table])
+
+
+class _Numbering:
+    """What the numbers of each aspect stand for."""
+
+    def __init__(self, run: Run) -> None:
+        self.parts = Parts(run.parts)
+        phrases, clusters = self.parts.part(PHRASE_INDEX), self.parts.part(CLUSTER_INDEX)
+        self.max_length: int = phrases.facts["max_length"]
+        self.clusters = clusters.array("clusters")
+        stored = {Aspect.PHRASE: (phrases, "targets"), Aspect.CLUSTERS: (clusters, "phrases"), Aspect.SOURCE: (phrases, "sources")}
+        self.inventories = {
+            aspect: Inventory(part.load(name, PhraseIndex), part.array(f"{name}.occurrences"))
+            for aspect, (part, name) in stored.items()
+        }
+
+    def spell(self, aspect: Aspect, numbers: np.ndarray) -> pa.Array:
+        if aspect in (Aspect.CLUSTERS, Aspect.CLUSTER):
+            words = cluster_names(self.clusters)
+        else:
+            words = self.parts.source_words if aspect == Aspect.SOURCE else self.parts.target_words
+        if aspect in self.inventories:
+            return words.spell_phrases(self.inventories[aspect].index.phrases, numbers)
+        return words.spell_words(numbers)
+
+
+def _count_lexical(run: Run, part: int, every: int) -> Iterable[Counts]:
+    numbering = _Numbering(run)
+    target = read_bitext(run, numbering.parts, part, every).target
+    return count_lexical_dependencies(target, read_target_heads(run, part, every), numbering.clusters)
+
+
+def _count_phrasal(run: Run, min_occurrences: int, part: int, every: int) -> Iterable[Counts]:
+    numbering = _Numbering(run)
+    bitext, heads = read_bitext(run, numbering.parts, part, every), read_target_heads(run, part, every)
+    return count_dependencies(bitext, heads, numbering.clusters, numbering.inventories, numbering.max_length, min_occurrences)
+
+
+def _estimate_families(
+    cluster: Cluster, run: Run, families: Sequence[Family], counter: Counter[int], label: str
+) -> dict[str, float]:
+    """Returns each feature's lowest probability."""
+    buckets = sum_counts(cluster, run.table(CORPUS).parts(), counter, [len(family.given) for family in families])
+    results = cluster.finish(partial(_write_bucket, run, families), buckets, label)
+    return functools.reduce(lambda one, two: one | {key: min(low, one.get(key, 1.0)) for key, low in two.items()}, results)
+
+
+def _write_bucket(run: Run, families: Sequence[Family], bucket: Bucket) -> dict[str, float]:
+    family, numbering, lexical = families[bucket.kind], _Numbering(run), None
+    if family.lexical:
+        lexical = numbering.parts.part(LEXICAL_DEPENDENCIES).load(family.lexical.table, SortedRows)
+    rows = estimate(family, bucket.counts, lexical)
+    shapes = rows.keys[:, -1]
+    columns: dict[str, Any] = {
+        "direction": pa.array(shape.DIRECTIONS).take(shapes & shape.DIRECTION),
+        "same_order": shapes & shape.SWAPPED == 0,
+        "target_gap": shapes & shape.TARGET_GAP != 0,
+        "source_gap": shapes & shape.SOURCE_GAP != 0,
+        "shape": shapes,
+        "count": rows.count,
+        **rows.probabilities,
+        **(_arc_columns(family.lexical, rows, numbering) if family.lexical else {}),
+    }
+    for field, numbers in zip(family.fields, rows.keys.T, strict=False):
+        columns |= {field.column: numbering.spell(field.aspect, numbers), f"{field.column}_id": numbers}
+    table_of(run, family).write(bucket.number, columns)
+    return rows.lowest
+
+
+def _arc_columns(lexical: Family, rows: Estimates, numbering: _Numbering) -> dict[str, pa.Array]:
+    ends = {
+        field.column: numbering.spell(field.aspect, numbers)
+        for field, numbers in zip(lexical.fields, rows.arcs.keys.T, strict=True)
+    }
+    arcs = pa.StructArray.from_arrays([*ends.values(), rows.arcs.sums[:, 0]], [*ends, "count"])
+    usual = {column: words.take(rows.usual_arc) for column, words in ends.items()}
+    return usual | {"arcs": pa.ListArray.from_arrays(rows.arc_starts, arcs)}
+
+
+def _read_rows(run: Run, family: Family) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Batches of keys and probabilities. The first is empty, so that an empty table still has its shape."""
+    keys, scores = [*(f"{field.column}_id" for field in family.fields), "shape"], [score.column for score in family.scores]
+    yield np.empty((0, len(keys)), np.int32), np.empty((0, len(scores)), np.float32)
+    for batch in table_of(run, family).batches([*keys, *scores]):
+        yield np.column_stack([batch[key] for key in keys]), np.column_stack([batch[score] for score in scores])

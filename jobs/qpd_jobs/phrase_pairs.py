@@ -1,0 +1,113 @@
+"""Extract and score phrase pairs, and compile them for the decoder."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+import pyarrow as pa
+
+from qpd_core.arrays.counts import Counts, merge
+from qpd_core.arrays.ragged import Ragged, from_arrow, offsets_of, to_padded
+from qpd_core.arrays.sorted_rows import SortedRows, write_sorted_rows
+from qpd_core.model.model import LANGUAGE_MODEL, PHRASE_INDEX, PHRASE_TABLE, Parts
+from qpd_core.model.part import write_part
+from qpd_core.phrase.estimate import Lexicon, estimate_pairs, word_probabilities
+from qpd_core.phrase.extract import count_pairs, count_word_links
+from qpd_core.phrase.index import PhraseIndex, phrase_count
+from qpd_core.phrase.table import REORDERING_SCORES, TRANSLATION_SCORES, PairBatch, link_type, write_table
+from qpd_jobs.cluster import Cluster
+from qpd_jobs.counting import Bucket, sum_counts
+from qpd_jobs.inputs import read_bitext
+from qpd_jobs.run import Run
+from qpd_schemas.corpus import CORPUS
+from qpd_schemas.phrases import PHRASE_PAIRS, WORD_LINKS
+
+LEXICON = "lexicon"
+
+
+def link_words(cluster: Cluster, run: Run) -> dict[str, int]:
+    """The distinct links are few enough for the driver, as a vocabulary is."""
+    buckets = sum_counts(cluster, run.table(CORPUS).parts(), partial(_count_word_links, run), [2])
+    links, parts = merge(cluster.finish(_counts, buckets, "Counting word links")), Parts(run.parts)
+    probabilities = word_probabilities(links)
+    columns = {
+        "source": parts.source_words.spell_words(links.keys[:, 0]),
+        "target": parts.target_words.spell_words(links.keys[:, 1]),
+        "count": links.sums[:, 0],
+        "source_given_target": probabilities[:, 0],
+        "target_given_source": probabilities[:, 1],
+    }
+    run.table(WORD_LINKS).write(0, columns)
+    with write_part(run.part(LEXICON)) as part:
+        write_sorted_rows(part, "translations", len(parts.source_words), [(links.keys, probabilities)])
+    return {WORD_LINKS.name: len(links.keys)}
+
+
+def extract_phrase_pairs(cluster: Cluster, run: Run) -> dict[str, int]:
+    buckets = sum_counts(cluster, run.table(CORPUS).parts(), partial(_count_pairs, run), [1])
+    return {PHRASE_PAIRS.name: sum(cluster.finish(partial(_write_pairs, run), buckets, "Scoring phrase pairs"))}
+
+
+def compile_phrase_table(run: Run) -> None:
+    parts = Parts(run.parts)
+    sources, targets, max_length = _index(parts)
+    with write_part(run.part(PHRASE_TABLE)) as part:
+        batches = _pair_batches(run, max_length)
+        write_table(part, batches, phrase_count(sources), targets.phrases, parts.target_words, [parts.language_model()])
+        part.facts |= {"scores": list(TRANSLATION_SCORES), "language_models": [LANGUAGE_MODEL]}
+
+
+def _index(parts: Parts) -> tuple[PhraseIndex, PhraseIndex, int]:
+    index = parts.part(PHRASE_INDEX)
+    return index.load("sources", PhraseIndex), index.load("targets", PhraseIndex), index.facts["max_length"]
+
+
+def _count_word_links(run: Run, part: int, every: int) -> list[Counts]:
+    return [count_word_links(read_bitext(run, Parts(run.parts), part, every))]
+
+
+def _counts(bucket: Bucket) -> Counts:
+    return bucket.counts
+
+
+def _count_pairs(run: Run, part: int, every: int) -> list[Counts]:
+    parts = Parts(run.parts)
+    return [count_pairs(read_bitext(run, parts, part, every), *_index(parts))]
+
+
+def _write_pairs(run: Run, bucket: Bucket) -> int:
+    parts, (keys, sums) = Parts(run.parts), bucket.counts
+    sources, targets, max_length = _index(parts)
+    lexicon = Lexicon(parts.part(LEXICON).load("translations", SortedRows), sources.phrases, targets.phrases)
+    pairs = estimate_pairs(bucket.counts, parts.part(PHRASE_INDEX).array("targets.count"), lexicon)
+
+    lengths = targets.phrases.offsets[keys[:, 1] + 1] - targets.phrases.offsets[keys[:, 1]]
+    links = pa.ListArray.from_arrays(offsets_of(lengths), keys[:, 2:][np.arange(max_length) < lengths[:, None]])
+    variants = pa.StructArray.from_arrays([links, sums[:, :3].sum(axis=1)], ["links", "count"])
+    columns = {
+        "source": parts.source_words.spell_phrases(sources.phrases, pairs.source),
+        "target": parts.target_words.spell_phrases(targets.phrases, pairs.target),
+        "count": pairs.count,
+        **dict(zip(TRANSLATION_SCORES, pairs.scores.T, strict=True)),
+        **dict(zip(REORDERING_SCORES, pairs.reordering.T, strict=True)),
+        "orientation_counts": pa.FixedSizeListArray.from_arrays(pairs.orientation_counts.ravel(), 6),
+        "links": links.take(pairs.usual_variant),
+        "link_counts": pa.ListArray.from_arrays(pairs.variants, variants),
+        "source_id": pairs.source,
+        "target_id": pairs.target,
+    }
+    run.table(PHRASE_PAIRS).write(bucket.number, columns)
+    return len(pairs.count)
+
+
+def _pair_batches(run: Run, max_length: int) -> Iterator[PairBatch]:
+    columns = ["source_id", "target_id", *TRANSLATION_SCORES, *REORDERING_SCORES, "links"]
+    for batch in run.table(PHRASE_PAIRS).batches(columns):
+        links: Ragged = from_arrow(batch["links"])
+        yield PairBatch(
+            np.array(batch["source_id"]),
+            np.array(batch["target_id"]),
+            np.column_stack([batch[score] for score in TRANSLATION_SCORES]),
+            np.column_stack([batch[score] for score in REORDERING_SCORES]),
+            np.maximum(to_padded(links, max_length), 0).astype(link_type(max_length)),
+        )

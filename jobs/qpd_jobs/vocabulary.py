@@ -1,0 +1,44 @@
+"""Count the words of both sides, and number them."""
+
+from collections.abc import Iterable
+from functools import partial
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from qpd_core.model.model import write_vocabularies
+from qpd_core.model.vocabulary import Vocabulary
+from qpd_jobs.cluster import Cluster
+from qpd_jobs.inputs import target_text_parts
+from qpd_jobs.run import Run, StoredTable
+from qpd_schemas.corpus import CORPUS
+from qpd_schemas.language_model import SOURCE_WORDS, TARGET_WORDS
+
+MOST_TASKS = 32
+"""Each task sends the driver a vocabulary."""
+
+
+def count_words(cluster: Cluster, run: Run) -> dict[str, int]:
+    corpus = run.table(CORPUS)
+    sides = [("source", [(corpus, part) for part in corpus.parts()], SOURCE_WORDS), ("target", target_text_parts(run), TARGET_WORDS)]
+    vocabularies = {}
+    for side, parts, table in sides:
+        shares = [parts[task::MOST_TASKS] for task in range(min(MOST_TASKS, len(parts)))]
+        counts = _sum(cluster.map(partial(_count_share, side), shares, f"Counting {side} words")).sort_by("word")
+        run.table(table).write(0, counts)
+        vocabularies[side] = Vocabulary(counts["word"].to_pylist())
+    write_vocabularies(run.parts, **vocabularies)
+    return {f"{side}_vocabulary": len(vocabulary) for side, vocabulary in vocabularies.items()}
+
+
+def _count_share(side: str, parts: list[tuple[StoredTable, int]]) -> pa.Table:
+    total: list[pa.Table] = []
+    for table, part in parts:
+        counted = pc.value_counts(pc.list_flatten(pc.split_pattern(table.read(part, [side])[side], " ")))
+        total = [_sum([*total, pa.table(counted.flatten(), names=["word", "count"])])]
+    return total[0]
+
+
+def _sum(counts: Iterable[pa.Table]) -> pa.Table:
+    summed = pa.concat_tables(counts).group_by("word", use_threads=False).aggregate([("count", "sum")])
+    return summed.rename_columns({"count_sum": "count"})

@@ -1,0 +1,81 @@
+"""`model.json`: the systems of a model, their weights, and how they search."""
+
+import dataclasses
+import os
+import shutil
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, get_type_hints
+
+from qpd_core.errors import InputError
+from qpd_core.model.model import Parts
+from qpd_core.model.part import read_versioned_json, write_json
+from qpd_core.systems.registry import SYSTEMS
+from qpd_core.systems.system import SearchSettings, System
+from qpd_schemas import FORMAT_VERSION
+
+MODEL_FILE = "model.json"
+
+
+@dataclass(frozen=True)
+class Tuned:
+    weights: dict[str, float]
+    dev_bleu: float | None = None
+
+
+@dataclass(frozen=True)
+class Description:
+    source: str
+    target: str
+    parts: tuple[str, ...]
+    search: SearchSettings
+    systems: dict[str, Tuned]
+
+    def open_system(self, name: str, parts: Parts) -> System[Any]:
+        base = SYSTEMS[name].base
+        return SYSTEMS[name](parts, self.search, self.systems[base].weights if base else None)
+
+
+@dataclass(frozen=True)
+class Model:
+    folder: Path
+    """The folder of its parts."""
+    description: Description
+
+
+def open_model(location: str | os.PathLike[str]) -> Model:
+    """Open a model's folder, or that of the run that made it, and check that every part is whole."""
+    folder = Path(location)
+    if not (folder / MODEL_FILE).exists() and (folder / "model").is_dir():
+        folder /= "model"
+    if not (folder / MODEL_FILE).exists():
+        remedy = "Give the folder `model` that a finished `qpd train` leaves in its output."
+        raise InputError(f"There is no {MODEL_FILE} here, so this is not a whole model.", remedy, folder)
+    # A link to the current model may be moved on while we still open parts.
+    folder = folder.resolve()
+    content = read_versioned_json(folder / MODEL_FILE)
+    search = SearchSettings(**{name: kind(**content["search"][name]) for name, kind in get_type_hints(SearchSettings).items()})
+    systems = {name: Tuned(**tuned) for name, tuned in content["systems"].items()}
+    for name in content["parts"]:
+        Parts(folder).part(name)
+    return Model(folder, Description(content["source"], content["target"], tuple(content["parts"]), search, systems))
+
+
+def write_model(folder: Path, parts_folder: Path, description: Description) -> None:
+    """Gather the parts, by hard link where the disk allows, and write the description last."""
+    if parts_folder != folder:
+        for name in description.parts:
+            shutil.copytree(parts_folder / name, folder / name, copy_function=_link_or_copy)
+    write_json(folder / MODEL_FILE, {"format": FORMAT_VERSION, **dataclasses.asdict(description)})
+
+
+def parts_of(systems: Iterable[str]) -> list[str]:
+    return list(dict.fromkeys(part for name in systems for part in SYSTEMS[name].parts))
+
+
+def _link_or_copy(source: str, destination: str) -> None:
+    try:
+        os.link(source, destination)
+    except OSError:
+        shutil.copy2(source, destination)

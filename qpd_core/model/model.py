@@ -1,0 +1,61 @@
+"""The parts of a model, each opened when it is first used."""
+
+import functools
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from qpd_core.lm.model import LanguageModel
+from qpd_core.model.part import Part, write_part
+from qpd_core.model.vocabulary import Vocabulary
+from qpd_core.phrase.decoder import Decoder
+
+if TYPE_CHECKING:
+    from qpd_core.dependency.parser import LatticeParser
+
+TEXT = "text"
+VOCABULARY = "vocabulary"
+LANGUAGE_MODEL = "language_model"
+PHRASE_INDEX = "phrase_index"
+PHRASE_TABLE = "phrase_table"
+CLUSTER_INDEX = "cluster_index"
+DEPENDENCIES = "dependencies"
+SOURCE_PARSER = "source_parser"
+
+
+def write_vocabularies(folder: Path, source: Vocabulary, target: Vocabulary) -> None:
+    with write_part(folder / VOCABULARY) as part:
+        source.write(part.folder / "source.txt")
+        target.write(part.folder / "target.txt")
+
+
+class Parts:
+    """A folder of parts: a finished model, or what a run has compiled so far."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+
+    def part(self, name: str) -> Part:
+        return Part(self.folder / name)
+
+    def language_model(self, name: str = LANGUAGE_MODEL) -> LanguageModel:
+        return LanguageModel(self.folder / name)
+
+    @functools.cached_property
+    def source_words(self) -> Vocabulary:
+        return Vocabulary.read(self.part(VOCABULARY).folder / "source.txt")
+
+    @functools.cached_property
+    def target_words(self) -> Vocabulary:
+        return Vocabulary.read(self.part(VOCABULARY).folder / "target.txt")
+
+    @functools.cached_property
+    def decoder(self) -> Decoder:
+        table = self.part(PHRASE_TABLE)
+        language_models = {name: self.language_model(name) for name in table.facts["language_models"]}
+        return Decoder(self.source_words, self.target_words, self.part(PHRASE_INDEX), table, language_models)
+
+    @functools.cached_property
+    def lattice_parser(self) -> "LatticeParser":
+        from qpd_core.dependency.parser import LatticeParser
+
+        return LatticeParser(self.source_words, self.part(PHRASE_INDEX), self.part(CLUSTER_INDEX), self.part(DEPENDENCIES))

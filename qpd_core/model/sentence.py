@@ -1,0 +1,40 @@
+"""A sentence as the systems receive it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from qpd_core.model.vocabulary import Vocabulary
+
+
+class Forced(NamedTuple):
+    """A translation that a span of the source must get."""
+
+    start: int
+    end: int
+    words: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Sentence:
+    words: Sequence[str]
+    heads: Sequence[int] | None = None
+    """Each word's parent, counted from 1; 0 is the wall."""
+    forced: Sequence[Forced] = ()
+    """In order, and not overlapping."""
+
+
+class OutputWords:
+    """The target vocabulary, and after it the further words that one sentence's translations may hold."""
+
+    def __init__(self, vocabulary: Vocabulary) -> None:
+        self._vocabulary = vocabulary
+        self._further: dict[str, int] = {}
+
+    def encode(self, words: Sequence[str]) -> list[int]:
+        known, further = self._vocabulary.numbers, self._further
+        return [known[word] if word in known else further.setdefault(word, len(known) + len(further)) for word in words]
+
+    def spell(self, numbers: Sequence[int]) -> list[str]:
+        known, further = self._vocabulary.words, list(self._further)
+        return [known[number] if number < len(known) else further[number - len(known)] for number in numbers]

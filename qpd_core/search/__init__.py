@@ -1,0 +1,1 @@
+"""Search over hypergraphs, written once for every decoder."""

@@ -1,0 +1,1 @@
+"""Translation systems, behind the one seam that tuning, translation and scoring are written against."""

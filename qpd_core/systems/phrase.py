@@ -1,0 +1,61 @@
+"""`phrase`: the phrase-based decoder with Moses' features."""
+
+from functools import partial
+
+import numpy as np
+
+from qpd_core.model.model import LANGUAGE_MODEL, PHRASE_INDEX, PHRASE_TABLE, VOCABULARY
+from qpd_core.model.sentence import Sentence
+from qpd_core.phrase.decoder import Decoded, Decoder
+from qpd_core.phrase.lattice import NO_PAIR
+from qpd_core.phrase.paths import Paths, best_paths
+from qpd_core.phrase.table import REORDERING_SCORES
+from qpd_core.systems.system import Candidates, Phrase, System
+
+EDGES_PER_CANDIDATE = 20
+"""A lattice this large for each candidate asked for holds nearly all of the best."""
+
+
+class PhraseSystem(System[Sentence]):
+    parts = (VOCABULARY, LANGUAGE_MODEL, PHRASE_INDEX, PHRASE_TABLE)
+    settings_used = ("decoder",)
+    tuner = "rampion"
+    fixed_features = ("unknown_words",)
+
+    @property
+    def features(self) -> list[str]:
+        return self.model.decoder.features
+
+    def starting_weights(self) -> list[dict[str, float]]:
+        """Moses' defaults."""
+        special = {"word_penalty": -1.0, "unknown_words": 1.0, LANGUAGE_MODEL: 0.5}
+        special |= dict.fromkeys(["distortion", *REORDERING_SCORES], 0.3)
+        return [{feature: special.get(feature, 0.2) for feature in self.features}]
+
+    def prepare(self, sentence: Sentence) -> Sentence:
+        return sentence
+
+    def search(self, space: Sentence, weights: np.ndarray, k: int) -> Candidates:
+        max_edges = 1 if k == 1 else 1000 + EDGES_PER_CANDIDATE * k
+        decoded = self.model.decoder.decode(space, weights, self.settings.decoder, max_edges)
+        return candidates_of(self.model.decoder, decoded, best_paths(decoded.lattice, decoded.lattice.scores, k))
+
+
+def candidates_of(decoder: Decoder, decoded: Decoded, paths: Paths, parents: np.ndarray | None = None) -> Candidates:
+    phrases = partial(_phrases, decoder, decoded, paths, parents)
+    return Candidates(paths.words, decoded.output_words, paths.features, paths.scores, phrases)
+
+
+def _phrases(decoder: Decoder, decoded: Decoded, paths: Paths, parents: np.ndarray | None, rank: int) -> list[Phrase]:
+    lattice, phrases, written = decoded.lattice, [], 0
+    for place in range(paths.edges.offsets[rank], paths.edges.offsets[rank + 1]):
+        option = lattice.options[paths.edges.values[place]]
+        (start, end), length = lattice.spans[option].tolist(), int(np.diff(lattice.words.offsets[option : option + 2])[0])
+        if lattice.pairs[option] == NO_PAIR:
+            links = [(source, target) for target in range(length) for source in range(end - start)]
+        else:
+            links = decoder.links(lattice.pairs[option])
+        links = [(start + source, written + target) for source, target in links]
+        phrases.append(Phrase((start, end), (written, written + length), None if parents is None else int(parents[place]), links))
+        written += length
+    return phrases

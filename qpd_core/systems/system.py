@@ -1,0 +1,99 @@
+"""The seam. A system prepares a sentence once, then turns that and weights into candidates, as often as asked."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, TypeVar
+
+import numpy as np
+
+from qpd_core.arrays.ragged import Ragged
+from qpd_core.dependency.settings import ParsingSettings
+from qpd_core.model.model import Parts
+from qpd_core.model.sentence import OutputWords, Sentence
+from qpd_core.phrase.settings import DecoderSettings, LatticeSettings
+
+if TYPE_CHECKING:
+    import pyarrow as pa
+
+Space = TypeVar("Space")
+Weights = Mapping[str, float]
+
+
+@dataclass(frozen=True)
+class SearchSettings:
+    decoder: DecoderSettings = DecoderSettings()
+    lattice: LatticeSettings = LatticeSettings()
+    parsing: ParsingSettings = ParsingSettings()
+
+
+class Phrase(NamedTuple):
+    """A piece of a translation. Spans are half-open and count tokens from 0."""
+
+    source: tuple[int, int]
+    target: tuple[int, int]
+    parent: int | None
+    """The place of its parent among the phrases, -1 for the root, or None where the system built no tree."""
+    links: list[tuple[int, int]]
+    """Source and target positions in the sentences."""
+
+
+class Candidates(NamedTuple):
+    """Distinct translations, best first. There is always at least one."""
+
+    words: Ragged
+    output_words: OutputWords
+    features: np.ndarray
+    scores: np.ndarray
+    phrases: Callable[[int], list[Phrase]]
+    """The phrases of the candidate of a given rank."""
+    fell_back: bool = False
+    """Whether the system's own search found nothing, and its base system's best stands in."""
+
+    def tokens(self, rank: int) -> list[str]:
+        return self.output_words.spell(self.words.values[self.words.offsets[rank] : self.words.offsets[rank + 1]].tolist())
+
+
+class System(ABC, Generic[Space]):
+    """Instances are thread-safe."""
+
+    parts: ClassVar[tuple[str, ...]]
+    """The parts of the model that it reads."""
+    settings_used: ClassVar[tuple[str, ...]]
+    """The fields of `SearchSettings` that it reads."""
+    tuner: ClassVar[str]
+    base: ClassVar[str | None] = None
+    """The system that must be tuned first, because `prepare` uses its weights."""
+    stored_in: ClassVar[str | None] = None
+    """The table that keeps what `prepare` makes, if that is costly. Systems that name one table share it."""
+    needs_source_tree: ClassVar[bool] = False
+    fixed_features: ClassVar[tuple[str, ...]] = ()
+    """Penalties whose weights are never tuned."""
+
+    def __init__(self, parts: Parts, settings: SearchSettings, base_weights: Weights | None = None) -> None:
+        self.model, self.settings, self.base_weights = parts, settings, base_weights or {}
+
+    @property
+    @abstractmethod
+    def features(self) -> list[str]: ...
+
+    @abstractmethod
+    def starting_weights(self) -> list[dict[str, float]]:
+        """Where tuning starts, and then where it starts over if its first round finds nothing better."""
+
+    @abstractmethod
+    def prepare(self, sentence: Sentence) -> Space:
+        """The work that does not depend on this system's weights."""
+
+    @abstractmethod
+    def search(self, space: Space, weights: np.ndarray, k: int) -> Candidates: ...
+
+    def to_columns(self, spaces: Sequence[Space]) -> dict[str, Any]:
+        """The rows of the table that `stored_in` names."""
+        raise NotImplementedError
+
+    def from_rows(self, rows: "pa.Table", sentences: Sequence[Sentence]) -> list[Space]:
+        raise NotImplementedError
+
+    def vector(self, weights: Weights) -> np.ndarray:
+        return np.array([weights[feature] for feature in self.features], np.float32)

@@ -1,0 +1,1 @@
+"""Tuning weights on pooled k-best lists. Every tuner works with every system."""
