@@ -1,0 +1,1 @@
+"""Parallel text, links and trees, in the formats that people have them."""

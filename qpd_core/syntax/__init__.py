@@ -1,0 +1,1 @@
+"""Word clusters, tags and dependency trees of sentences."""

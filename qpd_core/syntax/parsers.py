@@ -1,0 +1,103 @@
+"""The parsers that a model can hold. Each gives a projective tree on the tokens that it is handed."""
+
+import random
+import shutil
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Protocol
+
+import numpy as np
+
+from qpd_core.errors import InputError
+from qpd_core.formats.conllu import format_conllu, parse_conllu
+from qpd_core.model.part import Part, PartWriter, write_part
+from qpd_core.syntax.tagger import Tagger
+from qpd_core.syntax.trees import Tree, is_punctuation, lift, random_tree, untagged, with_skipped_words
+from qpd_core.syntax.valence import LONGEST_SENTENCE, Grammar, best_tree
+from qpd_core.text.files import open_binary
+
+UDPIPE_FILE = "model.udpipe"
+
+
+class Parser(Protocol):
+    def parse(self, words: Sequence[str]) -> Tree: ...
+
+    def save(self, part: PartWriter) -> None: ...
+
+
+class ValenceParser:
+    """The tagger, and the valence model over its tags. Punctuation is attached afterwards."""
+
+    def __init__(self, tagger: Tagger, grammar: Grammar) -> None:
+        self.tagger, self._grammar = tagger, grammar
+
+    def save(self, part: PartWriter) -> None:
+        part.facts["kind"] = "valence"
+        self.tagger.save(part)
+        part.save("grammar", self._grammar)
+
+    def parse(self, words: Sequence[str], given_tags: Sequence[str] | None = None) -> Tree:
+        names, tags = self.tagger.names, self.tagger.tag(words)
+        if given_tags is not None:
+            tags = np.array([names.index(given) if given in names else tag for given, tag in zip(given_tags, tags, strict=True)], np.int32)
+        kept, heads = worded_positions(words), []
+        for start in range(0, len(kept), LONGEST_SENTENCE):
+            heads += [head and head + start for head in best_tree(self._grammar, tags[kept[start : start + LONGEST_SENTENCE]]).tolist()]
+        return Tree(with_skipped_words(heads, kept, len(words)), [names[tag] for tag in tags])
+
+
+class UdpipeParser:
+    def __init__(self, path: Path) -> None:
+        from ufal import udpipe
+
+        self._path, self._model = path, udpipe.Model.load(str(path))
+        if self._model is None:
+            raise InputError("This is not a UDPipe 1 model.", "Give a `.udpipe` file, or a `treebank` to train on.", path)
+
+    def save(self, part: PartWriter) -> None:
+        part.facts["kind"] = "udpipe"
+        with open_binary(str(self._path)) as model, (part.folder / UDPIPE_FILE).open("wb") as copy:
+            shutil.copyfileobj(model, copy)
+
+    def parse(self, words: Sequence[str]) -> Tree:
+        from ufal import udpipe
+
+        if not words:
+            return untagged([])
+        error, default = udpipe.ProcessingError(), udpipe.Pipeline.DEFAULT
+        pipeline = udpipe.Pipeline(self._model, "conllu", default, default, "conllu")
+        output = pipeline.process(format_conllu(words, untagged([0] * len(words))), error)
+        if error.occurred():
+            raise InputError(f"UDPipe failed: {error.message}", "Give a model with a tagger and a parser.", self._path)
+        parsed = next(parse_conllu(output.split("\n"), "UDPipe's output"))
+        return Tree(lift(parsed.heads)[0], parsed.tags)
+
+
+class RandomParser:
+    """A control. A sentence always gets the same tree."""
+
+    def __init__(self, seed: int) -> None:
+        self._seed = seed
+
+    def save(self, part: PartWriter) -> None:
+        part.facts |= {"kind": "random", "seed": self._seed}
+
+    def parse(self, words: Sequence[str]) -> Tree:
+        return untagged(random_tree(len(words), random.Random(f"{self._seed} {' '.join(words)}")))
+
+
+def worded_positions(words: Sequence[str]) -> list[int]:
+    return [position for position, word in enumerate(words) if not is_punctuation(word)]
+
+
+def save_parser(parser: Parser, folder: Path) -> None:
+    with write_part(folder) as part:
+        parser.save(part)
+
+
+def load_parser(part: Part) -> Parser:
+    if part.facts["kind"] == "udpipe":
+        return UdpipeParser(part.folder / UDPIPE_FILE)
+    if part.facts["kind"] == "random":
+        return RandomParser(part.facts["seed"])
+    return ValenceParser(Tagger.load(part), part.load("grammar", Grammar))
