@@ -1,1 +1,16 @@
-"""The algorithms of QPD, on NumPy and Arrow arrays."""
+"""QPD's algorithms, on NumPy and Arrow arrays. Nothing here imports Spark or Luigi."""
+
+from typing import TYPE_CHECKING, Any
+
+from qpd_core.errors import InputError
+from qpd_core.exports import load_export
+
+if TYPE_CHECKING:
+    from qpd_core.translation import Translation
+    from qpd_core.translator import Translator
+
+__all__ = ["InputError", "Translation", "Translator"]
+
+
+def __getattr__(name: str) -> Any:
+    return load_export(__name__, name, {"Translation": "translation", "Translator": "translator"})

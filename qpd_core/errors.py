@@ -1,4 +1,4 @@
-"""The one error that users are meant to see."""
+"""The errors that users are meant to see."""
 
 import os
 
@@ -18,3 +18,13 @@ class InputError(ValueError):
             place.append(f"line {self.line}")
         prefix = f"{', '.join(place)}: " if place else ""
         return f"{prefix}{self.problem} {self.remedy}"
+
+
+class StepFailed(RuntimeError):
+    """A step of a run broke for a reason other than its input. The command line prints it and exits 1."""
+
+    def __init__(self, message: str, log: str) -> None:
+        super().__init__(message, log)
+
+    def __str__(self) -> str:
+        return f"{self.args[0]} The full log is {self.args[1]}"

@@ -4,9 +4,7 @@ import functools
 import hashlib
 import inspect
 import logging
-import os
 import re
-import tempfile
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -14,6 +12,8 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core import caching, config
 from numba.extending import overload, register_jitable
+
+from qpd_core.folders import private_folder
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -103,7 +103,7 @@ class _LazyCache:
         try:
             return _Cache(self._function)
         except RuntimeError:  # Neither the package's folder nor the home folder is writable.
-            config.CACHE_DIR = _private_temporary_folder()
+            config.CACHE_DIR = str(private_folder("kernels"))
             return _Cache(self._function)
 
     def __getattr__(self, name: str) -> Any:
@@ -119,14 +119,6 @@ class _LazyCache:
 @functools.cache
 def _announce_compiling() -> None:
     log.info("Compiling kernels. This happens once per install.")
-
-
-def _private_temporary_folder() -> str:
-    """A cache holds code, so it is never read from a folder that another user could have filled."""
-    folder = Path(tempfile.gettempdir()) / f"qpd-kernels-{os.getuid()}"
-    folder.mkdir(mode=0o700, exist_ok=True)
-    status = folder.lstat()
-    return str(folder) if status.st_uid == os.getuid() and not status.st_mode & 0o077 else tempfile.mkdtemp()
 
 
 def _defining_modules(signature: Any) -> list[str]:

@@ -1,1 +1,14 @@
-"""The Spark jobs: each reads tables, transforms them with `qpd_core` and writes tables."""
+"""QPD's Spark jobs."""
+
+from typing import TYPE_CHECKING, Any
+
+from qpd_core.exports import load_export
+
+if TYPE_CHECKING:
+    from qpd_jobs.data_frames import translate_column
+
+__all__ = ["translate_column"]
+
+
+def __getattr__(name: str) -> Any:
+    return load_export(__name__, name, {"translate_column": "data_frames"})

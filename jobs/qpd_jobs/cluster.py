@@ -1,11 +1,14 @@
 """Spark, started on first use and kept for the rest of the process."""
 
 import functools
+import math
 import os
 import sys
 import threading
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 from annotated_types import Ge
@@ -19,6 +22,8 @@ if TYPE_CHECKING:
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+
+PARTS_PER_TASK = 8
 
 _EVERYWHERE = {
     "spark.app.name": "qpd",
@@ -51,6 +56,8 @@ class Cluster:
     """Hand it module-level functions, bound with `functools.partial`: a kernel in a closure loses its disk cache."""
 
     settings: SparkSettings
+    log: Path | None = None
+    """Where the JVM's messages go, in place of standard error."""
 
     @property
     def context(self) -> "SparkContext":
@@ -67,12 +74,21 @@ class Cluster:
             properties |= _ON_ONE_MACHINE
             os.environ.setdefault("SPARK_LOCAL_IP", "127.0.0.1")
         os.environ.setdefault("PYSPARK_PYTHON", sys.executable)
-        return SparkContext.getOrCreate(SparkConf().setAll(list((properties | self.settings.conf).items())))
+        with _standard_error_to(self.log):
+            return SparkContext.getOrCreate(SparkConf().setAll(list((properties | self.settings.conf).items())))
 
     def map(self, function: Callable[[Item], Result], items: Iterable[Item], label: str) -> list[Result]:
         """One task per item, usually a part's number. The results come back to the driver, so keep them small."""
         items = list(items)
         return self.finish(function, self.spread(items), label) if items else []
+
+    def map_parts(self, function: Callable[[list[Item]], Result], parts: list[Item], label: str) -> list[Result]:
+        """Hand each task several parts, for work that loads a model first or sends the driver a vocabulary."""
+        if not parts:
+            return []
+        cores = self.context.defaultParallelism
+        tasks = min(len(parts), self.settings.partitions or cores * math.ceil(len(parts) / cores / PARTS_PER_TASK))
+        return self.map(function, [parts[task::tasks] for task in range(tasks)], label)
 
     def spread(self, items: list[Item]) -> "RDD[Item]":
         return self.context.parallelize(items, len(items))
@@ -100,6 +116,23 @@ class Cluster:
                 stages = [stage for job in jobs for stage in map(tracker.getStageInfo, job.stageIds) if stage]
                 if stages:
                     report(sum(stage.numCompletedTasks for stage in stages), sum(stage.numTasks for stage in stages))
+
+
+@contextmanager
+def _standard_error_to(log: Path | None) -> Iterator[None]:
+    """A process that starts meanwhile keeps writing there."""
+    if log is None:
+        yield
+        return
+    log.parent.mkdir(parents=True, exist_ok=True)
+    original = os.dup(2)
+    try:
+        with log.open("ab") as file:
+            os.dup2(file.fileno(), 2)
+        yield
+    finally:
+        os.dup2(original, 2)
+        os.close(original)
 
 
 def _result_or_mistake(function: Callable[[Any], Any], item: Any) -> Any:

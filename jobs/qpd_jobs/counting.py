@@ -34,13 +34,17 @@ class Bucket(NamedTuple):
     counts: Counts
 
 
-def sum_counts(cluster: Cluster, parts: Sequence[Part], counter: Counter[Part], together: Sequence[int]) -> "RDD[Bucket]":
+def sum_counts(
+    cluster: Cluster, parts: Sequence[Part], counter: Counter[Part], together: Sequence[int]
+) -> "RDD[Bucket]":
     """`together` says for each kind how many leading key columns must not be split between buckets."""
     bounds = plan_buckets(cluster, parts, counter, together)
     return exchange(cluster.spread(list(parts)).flatMap(partial(_count_whole, counter)), bounds)
 
 
-def plan_buckets(cluster: Cluster, parts: Sequence[Part], counter: Counter[Part], together: Sequence[int]) -> list[np.ndarray]:
+def plan_buckets(
+    cluster: Cluster, parts: Sequence[Part], counter: Counter[Part], together: Sequence[int]
+) -> list[np.ndarray]:
     """For each kind, the keys at which its second and later buckets start: quantiles of a sample."""
     if len(parts) == 1 and cluster.settings.partitions is None:
         return [np.empty((0, columns), np.int32) for columns in together]
@@ -68,7 +72,9 @@ def _plan(
     for columns, *pieces in zip(together, *(counter(part, SAMPLED_EVERY) for part in sampled), strict=True):
         keys = merge(pieces).keys
         buckets = partitions or math.ceil(scale * sum(piece.keys.size for piece in pieces) / KEYS_PER_BUCKET)
-        quantiles = np.ascontiguousarray(keys[np.arange(1, buckets if len(keys) else 0) * len(keys) // buckets, :columns])
+        quantiles = np.ascontiguousarray(
+            keys[np.arange(1, buckets if len(keys) else 0) * len(keys) // buckets, :columns]
+        )
         # A frequent key fills several quantiles. It gets one bucket, and nearly to itself.
         bounds.append(quantiles[run_starts(quantiles, columns)[:-1]])
     return bounds
@@ -76,7 +82,11 @@ def _plan(
 
 def _cut(bounds: Sequence[np.ndarray], firsts: list[int], counted: tuple[int, Counts]) -> Iterator[tuple[int, Bucket]]:
     kind, counts = counted
-    cuts = [0, *(first_not_below(counts.keys, bounds[kind], bound) for bound in range(len(bounds[kind]))), len(counts.keys)]
+    cuts = [
+        0,
+        *(first_not_below(counts.keys, bounds[kind], bound) for bound in range(len(bounds[kind]))),
+        len(counts.keys),
+    ]
     if counts.sums.min(initial=0) >= 0:
         counts = Counts(counts.keys, counts.sums.astype(np.min_scalar_type(counts.sums.max(initial=0))))
     for number in range(len(cuts) - 1):

@@ -15,14 +15,14 @@ from qpd_core.dependency.estimate import Estimates, constant, estimate
 from qpd_core.dependency.extract import Inventory, count_dependencies, count_lexical_dependencies
 from qpd_core.dependency.families import FAMILIES, LEXICAL_FAMILIES, Aspect, Family
 from qpd_core.dependency.lookup import quantise
-from qpd_core.model.model import CLUSTER_INDEX, DEPENDENCIES, PHRASE_INDEX, Parts
-from qpd_core.model.part import write_part
+from qpd_core.model.model import CLUSTER_INDEX, DEPENDENCIES, PHRASE_INDEX
 from qpd_core.phrase.index import PhraseIndex
 from qpd_jobs.cluster import Cluster
 from qpd_jobs.counting import Bucket, Counter, sum_counts
 from qpd_jobs.inputs import read_bitext, read_target_heads
 from qpd_jobs.phrases import cluster_names
-from qpd_jobs.run import Run, StoredTable
+from qpd_jobs.run import Run
+from qpd_jobs.tables import StoredTable
 from qpd_schemas.corpus import CORPUS
 from qpd_schemas.dependencies import DEPENDENCY_CONSTANTS, DEPENDENCY_TABLES
 
@@ -30,13 +30,17 @@ LEXICAL_DEPENDENCIES = "lexical_dependencies"
 
 
 def extract_dependencies(cluster: Cluster, run: Run, min_occurrences: int) -> dict[str, int]:
-    lowest = _estimate_families(cluster, run, LEXICAL_FAMILIES, partial(_count_lexical, run), "Counting word dependencies")
-    with write_part(run.part(LEXICAL_DEPENDENCIES)) as part:
+    lowest = _estimate_families(
+        cluster, run, LEXICAL_FAMILIES, partial(_count_lexical, run), "Counting word dependencies"
+    )
+    with run.write_part(LEXICAL_DEPENDENCIES) as part:
         for family in LEXICAL_FAMILIES:
-            write_sorted_rows(part, family.table, len(Parts(run.parts).target_words) + 1, _read_rows(run, family))
+            write_sorted_rows(part, family.table, len(run.open_parts().target_words) + 1, _read_rows(run, family))
     counter = partial(_count_phrasal, run, min_occurrences)
     lowest |= _estimate_families(cluster, run, FAMILIES, counter, "Counting phrase dependencies")
-    run.table(DEPENDENCY_CONSTANTS).write(0, {"feature": list(lowest), "constant": list(map(constant, lowest.values()))})
+    run.table(DEPENDENCY_CONSTANTS).write(
+        0, {"feature": list(lowest), "constant": list(map(constant, lowest.values()))}
+    )
     return {family.table: table_of(run, family).row_count() for family in (*LEXICAL_FAMILIES, *FAMILIES)}
 
 
@@ -48,13 +52,20 @@ def compile_dependencies(run: Run, min_occurrences: int) -> dict[str, int]:
 
     def compiled(family: Family) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         for keys, probabilities in _read_rows(run, family):
-            kept = np.logical_and.reduce([frequent[field.aspect][keys[:, place]] for place, field in enumerate(family.fields)])
-            yield keys[kept], quantise(probabilities[kept], np.array([constants[score.feature] for score in family.scores]))
+            kept = np.logical_and.reduce(
+                [frequent[field.aspect][keys[:, place]] for place, field in enumerate(family.fields)]
+            )
+            yield (
+                keys[kept],
+                quantise(probabilities[kept], np.array([constants[score.feature] for score in family.scores])),
+            )
 
-    with write_part(run.part(DEPENDENCIES)) as part:
+    with run.write_part(DEPENDENCIES) as part:
         for family in FAMILIES:
-            write_sorted_rows(part, family.table, len(inventories[family.given[0].aspect].occurrences), compiled(family))
-    compiled_part = Parts(run.parts).part(DEPENDENCIES)
+            write_sorted_rows(
+                part, family.table, len(inventories[family.given[0].aspect].occurrences), compiled(family)
+            )
+    compiled_part = run.open_parts().part(DEPENDENCIES)
     return {family.table: len(compiled_part.array(f"{family.table}.keys")) for family in FAMILIES}
 
 
@@ -66,11 +77,15 @@ class _Numbering:
     """What the numbers of each aspect stand for."""
 
     def __init__(self, run: Run) -> None:
-        self.parts = Parts(run.parts)
+        self.parts = run.open_parts()
         phrases, clusters = self.parts.part(PHRASE_INDEX), self.parts.part(CLUSTER_INDEX)
         self.max_length: int = phrases.facts["max_length"]
         self.clusters = clusters.array("clusters")
-        stored = {Aspect.PHRASE: (phrases, "targets"), Aspect.CLUSTERS: (clusters, "phrases"), Aspect.SOURCE: (phrases, "sources")}
+        stored = {
+            Aspect.PHRASE: (phrases, "targets"),
+            Aspect.CLUSTERS: (clusters, "phrases"),
+            Aspect.SOURCE: (phrases, "sources"),
+        }
         self.inventories = {
             aspect: Inventory(part.load(name, PhraseIndex), part.array(f"{name}.occurrences"))
             for aspect, (part, name) in stored.items()
@@ -95,7 +110,9 @@ def _count_lexical(run: Run, part: int, every: int) -> Iterable[Counts]:
 def _count_phrasal(run: Run, min_occurrences: int, part: int, every: int) -> Iterable[Counts]:
     numbering = _Numbering(run)
     bitext, heads = read_bitext(run, numbering.parts, part, every), read_target_heads(run, part, every)
-    return count_dependencies(bitext, heads, numbering.clusters, numbering.inventories, numbering.max_length, min_occurrences)
+    return count_dependencies(
+        bitext, heads, numbering.clusters, numbering.inventories, numbering.max_length, min_occurrences
+    )
 
 
 def _estimate_families(
@@ -104,7 +121,9 @@ def _estimate_families(
     """Returns each feature's lowest probability."""
     buckets = sum_counts(cluster, run.table(CORPUS).parts(), counter, [len(family.given) for family in families])
     results = cluster.finish(partial(_write_bucket, run, families), buckets, label)
-    return functools.reduce(lambda one, two: one | {key: min(low, one.get(key, 1.0)) for key, low in two.items()}, results)
+    return functools.reduce(
+        lambda one, two: one | {key: min(low, one.get(key, 1.0)) for key, low in two.items()}, results
+    )
 
 
 def _write_bucket(run: Run, families: Sequence[Family], bucket: Bucket) -> dict[str, float]:
@@ -141,7 +160,10 @@ def _arc_columns(lexical: Family, rows: Estimates, numbering: _Numbering) -> dic
 
 def _read_rows(run: Run, family: Family) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """Batches of keys and probabilities. The first is empty, so that an empty table still has its shape."""
-    keys, scores = [*(f"{field.column}_id" for field in family.fields), "shape"], [score.column for score in family.scores]
+    keys, scores = (
+        [*(f"{field.column}_id" for field in family.fields), "shape"],
+        [score.column for score in family.scores],
+    )
     yield np.empty((0, len(keys)), np.int32), np.empty((0, len(scores)), np.float32)
     for batch in table_of(run, family).batches([*keys, *scores]):
         yield np.column_stack([batch[key] for key in keys]), np.column_stack([batch[score] for score in scores])

@@ -8,7 +8,8 @@ import pyarrow as pa
 from qpd_core.arrays.ragged import Ragged, from_arrow
 from qpd_core.model.model import Parts
 from qpd_core.phrase.extract import Bitext
-from qpd_jobs.run import Run, StoredTable
+from qpd_jobs.run import Run
+from qpd_jobs.tables import StoredTable
 from qpd_schemas.corpus import ALIGNMENTS, CORPUS, MONOLINGUAL
 from qpd_schemas.syntax import TARGET_TREES
 
@@ -21,12 +22,19 @@ def read_every(table: StoredTable, part: int, every: int, columns: Sequence[str]
 def read_bitext(run: Run, parts: Parts, part: int, every: int) -> Bitext:
     text = read_every(run.table(CORPUS), part, every, ["source", "target"])
     links = read_every(run.table(ALIGNMENTS), part, every, ["links"])["links"]
-    source, target = parts.source_words.encode_phrases(text["source"]), parts.target_words.encode_phrases(text["target"])
+    source, target = (
+        parts.source_words.encode_phrases(text["source"]),
+        parts.target_words.encode_phrases(text["target"]),
+    )
     return Bitext(source, target, from_arrow(links, "source"), from_arrow(links, "target"))
 
 
 def read_target_heads(run: Run, part: int, every: int) -> Ragged:
     return from_arrow(read_every(run.table(TARGET_TREES), part, every, ["heads"])["heads"])
+
+
+def corpus_parts(run: Run) -> list[tuple[StoredTable, int]]:
+    return [(run.table(CORPUS), part) for part in run.table(CORPUS).parts()]
 
 
 def target_text_parts(run: Run) -> list[tuple[StoredTable, int]]:

@@ -15,12 +15,12 @@ from qpd_core.lm import kneser_ney
 from qpd_core.lm.arpa import write_arpa
 from qpd_core.lm.model import BEGIN, END, UNKNOWN
 from qpd_core.lm.settings import NgramSettings
-from qpd_core.model.model import Parts
 from qpd_core.text.escape import escape
 from qpd_jobs.cluster import Cluster
 from qpd_jobs.counting import Bucket, exchange, plan_buckets
 from qpd_jobs.inputs import read_every, target_text_parts
-from qpd_jobs.run import Run, StoredTable
+from qpd_jobs.run import Run
+from qpd_jobs.tables import StoredTable
 from qpd_schemas.language_model import NGRAMS
 
 log = logging.getLogger(__name__)
@@ -49,7 +49,7 @@ def _only_kind(_: Counts) -> int:
 
 
 def _count(run: Run, order: int, part: tuple[StoredTable, int], every: int) -> list[Counts]:
-    sentences = Parts(run.parts).target_words.encode_phrases(read_every(*part, every, ["target"])["target"])
+    sentences = run.open_parts().target_words.encode_phrases(read_every(*part, every, ["target"])["target"])
     return [kneser_ney.count_windows(sentences, order)]
 
 
@@ -72,7 +72,7 @@ def _write(run: Run, bucket: Bucket) -> np.ndarray:
     columns = {
         "order": order,
         "starts_sentence": keys[:, 0] == kneser_ney.BEGIN,
-        "words": Parts(run.parts).target_words.spell_phrases(from_padded(keys), spelt),
+        "words": run.open_parts().target_words.spell_phrases(from_padded(keys), spelt),
         "ends_sentence": (keys == kneser_ney.END).any(axis=1),
         "count": sums[:, kneser_ney.COUNT],
         "log_probability": pa.array((sums[:, kneser_ney.PROBABILITY] / kneser_ney.ONE).astype(np.float32), mask=~kept),

@@ -10,7 +10,6 @@ from qpd_core.arrays.counts import Counts, merge
 from qpd_core.arrays.ragged import Ragged, from_arrow, offsets_of, to_padded
 from qpd_core.arrays.sorted_rows import SortedRows, write_sorted_rows
 from qpd_core.model.model import LANGUAGE_MODEL, PHRASE_INDEX, PHRASE_TABLE, Parts
-from qpd_core.model.part import write_part
 from qpd_core.phrase.estimate import Lexicon, estimate_pairs, word_probabilities
 from qpd_core.phrase.extract import count_pairs, count_word_links
 from qpd_core.phrase.index import PhraseIndex, phrase_count
@@ -28,7 +27,7 @@ LEXICON = "lexicon"
 def link_words(cluster: Cluster, run: Run) -> dict[str, int]:
     """The distinct links are few enough for the driver, as a vocabulary is."""
     buckets = sum_counts(cluster, run.table(CORPUS).parts(), partial(_count_word_links, run), [2])
-    links, parts = merge(cluster.finish(_counts, buckets, "Counting word links")), Parts(run.parts)
+    links, parts = merge(cluster.finish(_counts, buckets, "Counting word links")), run.open_parts()
     probabilities = word_probabilities(links)
     columns = {
         "source": parts.source_words.spell_words(links.keys[:, 0]),
@@ -38,7 +37,7 @@ def link_words(cluster: Cluster, run: Run) -> dict[str, int]:
         "target_given_source": probabilities[:, 1],
     }
     run.table(WORD_LINKS).write(0, columns)
-    with write_part(run.part(LEXICON)) as part:
+    with run.write_part(LEXICON) as part:
         write_sorted_rows(part, "translations", len(parts.source_words), [(links.keys, probabilities)])
     return {WORD_LINKS.name: len(links.keys)}
 
@@ -49,9 +48,9 @@ def extract_phrase_pairs(cluster: Cluster, run: Run) -> dict[str, int]:
 
 
 def compile_phrase_table(run: Run) -> None:
-    parts = Parts(run.parts)
+    parts = run.open_parts()
     sources, targets, max_length = _index(parts)
-    with write_part(run.part(PHRASE_TABLE)) as part:
+    with run.write_part(PHRASE_TABLE) as part:
         batches = _pair_batches(run, max_length)
         write_table(part, batches, phrase_count(sources), targets.phrases, parts.target_words, [parts.language_model()])
         part.facts |= {"scores": list(TRANSLATION_SCORES), "language_models": [LANGUAGE_MODEL]}
@@ -63,7 +62,7 @@ def _index(parts: Parts) -> tuple[PhraseIndex, PhraseIndex, int]:
 
 
 def _count_word_links(run: Run, part: int, every: int) -> list[Counts]:
-    return [count_word_links(read_bitext(run, Parts(run.parts), part, every))]
+    return [count_word_links(read_bitext(run, run.open_parts(), part, every))]
 
 
 def _counts(bucket: Bucket) -> Counts:
@@ -71,12 +70,12 @@ def _counts(bucket: Bucket) -> Counts:
 
 
 def _count_pairs(run: Run, part: int, every: int) -> list[Counts]:
-    parts = Parts(run.parts)
+    parts = run.open_parts()
     return [count_pairs(read_bitext(run, parts, part, every), *_index(parts))]
 
 
 def _write_pairs(run: Run, bucket: Bucket) -> int:
-    parts, (keys, sums) = Parts(run.parts), bucket.counts
+    parts, (keys, sums) = run.open_parts(), bucket.counts
     sources, targets, max_length = _index(parts)
     lexicon = Lexicon(parts.part(LEXICON).load("translations", SortedRows), sources.phrases, targets.phrases)
     pairs = estimate_pairs(bucket.counts, parts.part(PHRASE_INDEX).array("targets.count"), lexicon)

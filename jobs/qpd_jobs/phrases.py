@@ -7,8 +7,8 @@ import numpy as np
 
 from qpd_core.arrays.counts import Counts, count
 from qpd_core.arrays.ragged import Ragged, from_padded, take, to_padded
-from qpd_core.model.model import CLUSTER_INDEX, PHRASE_INDEX, Parts
-from qpd_core.model.part import PartWriter, write_part
+from qpd_core.model.model import CLUSTER_INDEX, PHRASE_INDEX
+from qpd_core.model.part import PartWriter
 from qpd_core.model.vocabulary import Vocabulary
 from qpd_core.phrase.extract import count_phrases, extract_pairs
 from qpd_core.phrase.index import PhraseIndex, phrase_count, write_index
@@ -16,7 +16,8 @@ from qpd_core.phrase.settings import PhraseSettings
 from qpd_jobs.cluster import Cluster
 from qpd_jobs.counting import Bucket, sum_counts
 from qpd_jobs.inputs import read_bitext
-from qpd_jobs.run import Run, StoredTable
+from qpd_jobs.run import Run
+from qpd_jobs.tables import StoredTable
 from qpd_schemas.corpus import CORPUS
 from qpd_schemas.dependencies import CLUSTER_PHRASES
 from qpd_schemas.phrases import SOURCE_PHRASES, TARGET_PHRASES
@@ -26,10 +27,10 @@ PHRASES_PER_TASK = 1_000_000
 
 
 def index_phrases(cluster: Cluster, run: Run, settings: PhraseSettings) -> dict[str, int]:
-    length, parts = settings.max_length, Parts(run.parts)
+    length, parts = settings.max_length, run.open_parts()
     buckets = sum_counts(cluster, run.table(CORPUS).parts(), partial(_count_phrases, run, length), [length, length])
     cluster.finish(partial(_write_phrases, run), buckets, "Extracting phrases")
-    with write_part(run.part(PHRASE_INDEX)) as part:
+    with run.write_part(PHRASE_INDEX) as part:
         _compile(part, "sources", run.table(SOURCE_PHRASES), parts.source_words)
         _compile(part, "targets", run.table(TARGET_PHRASES), parts.target_words)
         part.facts["max_length"] = length
@@ -37,7 +38,7 @@ def index_phrases(cluster: Cluster, run: Run, settings: PhraseSettings) -> dict[
 
 
 def index_cluster_phrases(cluster: Cluster, run: Run) -> dict[str, int]:
-    parts, listed = Parts(run.parts), run.table(CLUSTERS).read_all()
+    parts, listed = run.open_parts(), run.table(CLUSTERS).read_all()
     clusters = np.zeros(len(parts.target_words), np.int32)
     clusters[parts.target_words.encode_words(listed["word"])] = listed["cluster"]
     targets = range(phrase_count(parts.part(PHRASE_INDEX).load("targets", PhraseIndex)))
@@ -46,7 +47,7 @@ def index_cluster_phrases(cluster: Cluster, run: Run) -> dict[str, int]:
     buckets = sum_counts(cluster, shares, partial(_count_cluster_phrases, run, clusters), [length])
     names = cluster_names(clusters)
     cluster.finish(partial(_write_bucket, run.table(CLUSTER_PHRASES), names), buckets, "Clustering phrases")
-    with write_part(run.part(CLUSTER_INDEX)) as part:
+    with run.write_part(CLUSTER_INDEX) as part:
         _compile(part, "phrases", run.table(CLUSTER_PHRASES), names)
         part.append("clusters", clusters)
     return {CLUSTER_PHRASES.name: run.table(CLUSTER_PHRASES).row_count()}
@@ -57,21 +58,21 @@ def cluster_names(clusters: np.ndarray) -> Vocabulary:
 
 
 def _count_phrases(run: Run, max_length: int, part: int, every: int) -> Iterator[Counts]:
-    bitext = read_bitext(run, Parts(run.parts), part, every)
+    bitext = read_bitext(run, run.open_parts(), part, every)
     pairs = extract_pairs(bitext, max_length)
     yield count_phrases(bitext.source.values, pairs.source, max_length)
     yield count_phrases(bitext.target.values, pairs.target, max_length)
 
 
 def _count_cluster_phrases(run: Run, clusters: np.ndarray, share: range, every: int) -> list[Counts]:
-    index, rows = Parts(run.parts).part(PHRASE_INDEX), np.arange(share.start, share.stop, every)
+    index, rows = run.open_parts().part(PHRASE_INDEX), np.arange(share.start, share.stop, every)
     words, offsets = take(index.load("targets", PhraseIndex).phrases, rows)
     sums = np.stack([index.array("targets.count")[rows], index.array("targets.occurrences")[rows]], axis=1)
     return [count(to_padded(Ragged(clusters[words], offsets), index.facts["max_length"]), sums)]
 
 
 def _write_phrases(run: Run, bucket: Bucket) -> None:
-    parts = Parts(run.parts)
+    parts = run.open_parts()
     if bucket.kind == 0:
         _write_bucket(run.table(SOURCE_PHRASES), parts.source_words, bucket)
     else:
@@ -80,7 +81,10 @@ def _write_phrases(run: Run, bucket: Bucket) -> None:
 
 def _write_bucket(table: StoredTable, words: Vocabulary, bucket: Bucket) -> None:
     keys, sums = bucket.counts
-    table.write(bucket.number, {"phrase": words.spell_phrases(from_padded(keys)), "count": sums[:, 0], "occurrences": sums[:, 1]})
+    table.write(
+        bucket.number,
+        {"phrase": words.spell_phrases(from_padded(keys)), "count": sums[:, 0], "occurrences": sums[:, 1]},
+    )
 
 
 def _compile(part: PartWriter, name: str, table: StoredTable, words: Vocabulary) -> None:

@@ -1,84 +1,43 @@
-"""The folder of a run, and its tables."""
+"""Where a run keeps what it makes.
 
-from collections.abc import Iterator, Mapping, Sequence
+A run at a path is on a disk that driver and executors share. A run at a URI has its tables there alone. Its other
+files are written to a local folder and then published, and each machine fetches once those that it needs.
+"""
+
+import hashlib
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
-import numpy as np
-import pyarrow as pa
-import pyarrow.parquet as pq
-
-from qpd_core.errors import InputError
-from qpd_schemas import FORMAT_VERSION
-from qpd_schemas.table import VERSION_KEY, Table
-
-ROWS_PER_GROUP = 65_536
-
-
-@dataclass(frozen=True)
-class StoredTable:
-    """A table on disk. Executors read and write its parts themselves, so rows never pass through the JVM."""
-
-    table: Table
-    folder: Path
-
-    def parts(self) -> list[int]:
-        return sorted(int(path.stem.removeprefix("part-")) for path in self.folder.glob("part-*.parquet"))
-
-    def row_count(self) -> int:
-        return sum(self._open(part).metadata.num_rows for part in self.parts())
-
-    def read(self, part: int, columns: Sequence[str] | None = None) -> pa.Table:
-        return self._open(part).read(columns, use_threads=False)
-
-    def read_all(self, columns: Sequence[str] | None = None) -> pa.Table:
-        """For tables that are small by nature: vocabularies, dev and test sets."""
-        empty = self.table.schema.empty_table()
-        parts = [self.read(part, columns) for part in self.parts()]
-        return pa.concat_tables(parts) if parts else empty if columns is None else empty.select(columns)
-
-    def batches(self, columns: Sequence[str] | None = None) -> Iterator[pa.RecordBatch]:
-        """Every row in order, in bounded memory."""
-        for part in self.parts():
-            yield from self._open(part).iter_batches(4 * ROWS_PER_GROUP, columns=columns, use_threads=False)
-
-    def write(self, part: int, columns: Mapping[str, Any] | pa.Table) -> None:
-        """Write a part through a rename, so that a task that Spark runs again does no harm."""
-        schema = self.table.schema
-        rows = pa.table([_as_type(columns[field.name], field.type) for field in schema], schema=schema)
-        self.folder.mkdir(parents=True, exist_ok=True)
-        unfinished = self.folder / f".{self._path(part).name}.unfinished"
-        pq.write_table(rows, unfinished, row_group_size=ROWS_PER_GROUP, compression="zstd", compression_level=1)
-        unfinished.replace(self._path(part))
-
-    def _path(self, part: int) -> Path:
-        return self.folder / f"part-{part:05d}.parquet"
-
-    def _open(self, part: int) -> pq.ParquetFile:
-        path, remedy = self._path(part), "Delete the table's folder and rerun `qpd train`."
-        try:
-            file = pq.ParquetFile(path)
-        except (pa.ArrowInvalid, FileNotFoundError):
-            raise InputError(f"This part of the table `{self.table.name}` is missing or damaged.", remedy, path) from None
-        if int((file.schema_arrow.metadata or {}).get(VERSION_KEY, 0)) > FORMAT_VERSION:
-            raise InputError("A newer release wrote this table.", "Upgrade qpd-mt.", path)
-        if not file.schema_arrow.equals(self.table.schema):
-            found, expected = (", ".join(f"{f.name}: {f.type}" for f in s) for s in (file.schema_arrow, self.table.schema))
-            raise InputError(f"The columns are ({found}) but should be ({expected}).", remedy, path)
-        return file
+from qpd_core.folders import locked, private_folder
+from qpd_core.model.description import MODEL_FILE
+from qpd_core.model.model import Parts
+from qpd_core.model.part import MANIFEST, PartWriter, write_part
+from qpd_jobs.storage import Place
+from qpd_jobs.tables import StoredTable
+from qpd_schemas.table import Table
 
 
 @dataclass(frozen=True)
 class Run:
-    """Where a run keeps what it makes."""
+    location: str
 
-    folder: Path
+    @property
+    def place(self) -> Place:
+        return Place(self.location)
+
+    @property
+    def folder(self) -> Path:
+        """On this machine."""
+        if not self.place.remote:
+            return Path(self.location)
+        return private_folder("runs") / hashlib.sha256(self.location.encode()).hexdigest()[:16]
 
     def table(self, table: Table, *partition: str | int) -> StoredTable:
-        """`partition` gives a value for each key that the table is partitioned by."""
-        subfolders = [f"{key}={value}" for key, value in zip(table.partitioned_by, partition, strict=True)]
-        return StoredTable(table, self.folder.joinpath("tables", table.name, *subfolders))
+        """`partition` gives values for the keys that the table is partitioned by."""
+        subfolders = [f"{key}={value}" for key, value in zip(table.partitioned_by, partition, strict=False)]
+        return StoredTable(table, self.place / "/".join(["tables", table.name, *subfolders]))
 
     @property
     def parts(self) -> Path:
@@ -87,6 +46,15 @@ class Run:
 
     def part(self, name: str) -> Path:
         return self.parts / name
+
+    def open_parts(self) -> Parts:
+        return _FetchedParts(self) if self.place.remote else Parts(self.parts)
+
+    @contextmanager
+    def write_part(self, name: str) -> Iterator[PartWriter]:
+        with write_part(self.part(name)) as part:
+            yield part
+        self.publish(self.part(name))
 
     @property
     def model(self) -> Path:
@@ -100,11 +68,55 @@ class Run:
     def scores(self) -> Path:
         return self.folder / "scores.json"
 
+    @property
+    def report(self) -> Path:
+        return self.folder / "report.html"
+
+    @property
+    def log(self) -> Path:
+        return self.folder / "log.txt"
+
     def translations(self, system: str, sentence_set: str) -> Path:
         return self.folder / "translations" / system / f"{sentence_set}.txt"
 
+    def place_of(self, path: Path) -> Place:
+        return self.place / path.relative_to(self.folder).as_posix()
 
-def _as_type(values: Any, kind: pa.DataType) -> pa.Array | pa.ChunkedArray:
-    if isinstance(values, np.ndarray) and pa.types.is_primitive(kind):
-        values = values.astype(kind.to_pandas_dtype(), copy=False)
-    return values.cast(kind) if isinstance(values, pa.Array | pa.ChunkedArray) else pa.array(values, kind)
+    def publish(self, path: Path) -> None:
+        """Copy to the run's URI what is not yet there. Its old files were removed before the step began."""
+        if self.place.remote:
+            local, published = Place(str(self.folder), self.place_of(path).inner), self.place_of(path).files()
+            for name in _manifest_last(local.files().items() - published.items()):
+                (self.place / name).copy_from((self.folder / name).open("rb"))
+
+    def fetch(self, path: Path) -> Path:
+        """Bring the local copy of a file, or of a part, up to date."""
+        if self.place.remote:
+            with locked(self.folder / ".fetching"):
+                remote, local = self.place_of(path), Place(str(self.folder), self.place_of(path).inner)
+                manifest = (remote / MANIFEST).read()
+                if manifest is None or manifest != (local / MANIFEST).read():
+                    for name in _manifest_last(remote.files().items()):
+                        (Place(str(self.folder)) / name).copy_from((self.place / name).open())
+        return path
+
+
+class _FetchedParts(Parts):
+    def __init__(self, run: Run) -> None:
+        super().__init__(run.parts)
+        self._run = run
+
+    def locate(self, name: str) -> Path:
+        return self._run.fetch(self._run.part(name))
+
+
+def _manifest_last(files: Iterable[tuple[str, int]]) -> list[str]:
+    return sorted((name for name, _ in files), key=lambda name: name.endswith(MANIFEST))
+
+
+def local_model(location: str) -> Path:
+    """The folder of a model or a run. One at a URI is fetched first."""
+    run = Run(location)
+    if not run.place.remote:
+        return run.folder
+    return run.fetch(run.model if (run.place / "model" / MODEL_FILE).files() else run.folder)

@@ -9,22 +9,17 @@ import pyarrow.compute as pc
 from qpd_core.model.model import write_vocabularies
 from qpd_core.model.vocabulary import Vocabulary
 from qpd_jobs.cluster import Cluster
-from qpd_jobs.inputs import target_text_parts
-from qpd_jobs.run import Run, StoredTable
-from qpd_schemas.corpus import CORPUS
+from qpd_jobs.inputs import corpus_parts, target_text_parts
+from qpd_jobs.run import Run
+from qpd_jobs.tables import StoredTable
 from qpd_schemas.language_model import SOURCE_WORDS, TARGET_WORDS
-
-MOST_TASKS = 32
-"""Each task sends the driver a vocabulary."""
 
 
 def count_words(cluster: Cluster, run: Run) -> dict[str, int]:
-    corpus = run.table(CORPUS)
-    sides = [("source", [(corpus, part) for part in corpus.parts()], SOURCE_WORDS), ("target", target_text_parts(run), TARGET_WORDS)]
+    sides = [("source", corpus_parts(run), SOURCE_WORDS), ("target", target_text_parts(run), TARGET_WORDS)]
     vocabularies = {}
     for side, parts, table in sides:
-        shares = [parts[task::MOST_TASKS] for task in range(min(MOST_TASKS, len(parts)))]
-        counts = _sum(cluster.map(partial(_count_share, side), shares, f"Counting {side} words")).sort_by("word")
+        counts = _sum(cluster.map_parts(partial(_count_share, side), parts, f"Counting {side} words")).sort_by("word")
         run.table(table).write(0, counts)
         vocabularies[side] = Vocabulary(counts["word"].to_pylist())
     write_vocabularies(run.parts, **vocabularies)

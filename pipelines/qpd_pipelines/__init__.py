@@ -1,1 +1,17 @@
-"""The experiment file, the Luigi tasks and the command line."""
+"""The experiment file, the Luigi tasks, the command line and the report."""
+
+from typing import TYPE_CHECKING, Any
+
+from qpd_core.exports import load_export
+
+if TYPE_CHECKING:
+    from qpd_pipelines.running import train
+    from qpd_pipelines.steps.results import BuildModel, Score, Translate
+    from qpd_pipelines.steps.train import Train
+
+__all__ = ["BuildModel", "Score", "Train", "Translate", "train"]
+
+
+def __getattr__(name: str) -> Any:
+    results = dict.fromkeys(["BuildModel", "Score", "Translate"], "steps.results")
+    return load_export(__name__, name, results | {"Train": "steps.train", "train": "running"})

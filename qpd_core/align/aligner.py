@@ -21,7 +21,11 @@ _PREFIX = "model"
 
 class Aligner:
     def __init__(self, folder: Path, method: Method) -> None:
-        kinds = {"eflomal": alignment.EflomalAlignmentModel, "fast-align": alignment.FastAlignModel, "ibm4": alignment.Ibm4AlignmentModel}
+        kinds = {
+            "eflomal": alignment.EflomalAlignmentModel,
+            "fast-align": alignment.FastAlignModel,
+            "ibm4": alignment.Ibm4AlignmentModel,
+        }
         self._model, self._method = kinds[method](), method
         if not self._model.load(str(folder / _PREFIX)):
             raise OSError(f"The aligner in {folder} cannot be read.")
@@ -43,7 +47,11 @@ def train_aligner(pairs: Iterable[SentencePair], settings: AlignmentSettings, fo
         _train(model, spelt, 5)
     else:
         model = _train(alignment.Ibm1AlignmentModel(), spelt, 5)
-        for kind, iterations in ((alignment.HmmAlignmentModel, 5), (alignment.Ibm3AlignmentModel, 3), (alignment.Ibm4AlignmentModel, 3)):
+        for kind, iterations in (
+            (alignment.HmmAlignmentModel, 5),
+            (alignment.Ibm3AlignmentModel, 3),
+            (alignment.Ibm4AlignmentModel, 3),
+        ):
             model = _train(kind(model), [], iterations)
     folder.mkdir(parents=True, exist_ok=True)
     if not model.print(str(folder / _PREFIX)):

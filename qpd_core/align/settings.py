@@ -6,7 +6,9 @@ from typing import Annotated, Literal
 from annotated_types import Ge
 
 Method = Literal["eflomal", "fast-align", "ibm4"]
-Symmetrisation = Literal["grow-diag-final-and", "grow-diag-final", "grow-diag", "intersection", "union", "forward", "backward"]
+Symmetrisation = Literal[
+    "grow-diag-final-and", "grow-diag-final", "grow-diag", "intersection", "union", "forward", "backward"
+]
 
 
 @dataclass(frozen=True)

@@ -23,7 +23,9 @@ def new_rows(rows: int, columns: int) -> np.ndarray:
 def raise_row(into: np.ndarray, into_row: int, source: np.ndarray, source_row: int, shift: float, columns: int) -> None:
     """`into[into_row] = maximum(into[into_row], source[source_row] + shift)`, over at least the first columns."""
     for column in range(0, columns, LANES):
-        _raise_lanes(into, into_row * into.shape[1] + column, source, source_row * source.shape[1] + column, np.float32(shift))
+        _raise_lanes(
+            into, into_row * into.shape[1] + column, source, source_row * source.shape[1] + column, np.float32(shift)
+        )
 
 
 @intrinsic

@@ -100,7 +100,10 @@ def arc_score(chart: Chart, earlier: int, later: int, side: int) -> np.float32:
     if length > chart.target_limit:
         return np.float32(-np.inf)
     gap = int(chart.lattice.tails[later] != chart.arrivals.nodes[earlier])
-    return chart.arcs[chart.lattice.options[later], chart.arrivals.options[earlier], gap, side] + length * chart.length_weight
+    return (
+        chart.arcs[chart.lattice.options[later], chart.arrivals.options[earlier], gap, side]
+        + length * chart.length_weight
+    )
 
 
 @kernel
@@ -133,7 +136,9 @@ def _longest_paths(lattice: Lattice) -> np.ndarray:
 
 
 @hot
-def _fill(chart: Chart, scorer: ArcScorer, edges_from: Ragged, limit: int, before: np.ndarray, unused: np.ndarray) -> None:
+def _fill(
+    chart: Chart, scorer: ArcScorer, edges_from: Ragged, limit: int, before: np.ndarray, unused: np.ndarray
+) -> None:
     for node in range(len(chart.longest)):
         count = 0
         for earlier in range(node, -1, -1):
@@ -157,7 +162,9 @@ def _complete_right(chart: Chart, node: int, ancestors: np.ndarray) -> None:
 
 
 @inline
-def _complete_left(chart: Chart, scorer: ArcScorer, edge: int, ancestors: np.ndarray, limit: int, unused: np.ndarray) -> None:
+def _complete_left(
+    chart: Chart, scorer: ArcScorer, edge: int, ancestors: np.ndarray, limit: int, unused: np.ndarray
+) -> None:
     arrivals, tail, option = chart.arrivals, chart.lattice.tails[edge], chart.lattice.options[edge]
     own, own_score = arrivals.of_edge[edge], chart.edge_scores[edge]
     chart.left[edge, tail] = 0.0
@@ -185,4 +192,6 @@ def _score_both_ways(
     allowed = words_between(span_of(scorer, earlier), span_of(scorer, later)) <= limit
     for side in range(2):
         child, parent = (earlier, later) if side == LEFT else (later, earlier)
-        arcs[later, earlier, gap, side] = fire_arc(scorer, child, parent, side, gap != 0, unused) if allowed else -np.inf
+        arcs[later, earlier, gap, side] = (
+            fire_arc(scorer, child, parent, side, gap != 0, unused) if allowed else -np.inf
+        )

@@ -55,12 +55,17 @@ def _incoming(chart: Chart, item: int, hyperedges: np.ndarray, count: int) -> in
     if kind == _GOAL:
         final = len(chart.longest) - 1
         for root in range(len(arrivals.nodes)):
-            tails, inside = (_item(_DONE, root, 0), _item(_RIGHT, final, root)), chart.done[root, 0] + chart.right[final, root]
+            tails, inside = (
+                (_item(_DONE, root, 0), _item(_RIGHT, final, root)),
+                chart.done[root, 0] + chart.right[final, root],
+            )
             count = add_hyperedge(hyperedges, count, tails, NONE, chart.roots[arrivals.options[root]], inside)
     elif kind == _MEET:
         for node in range(arrivals.nodes[column], chart.lattice.tails[table_row] + 1):
             tails = _item(_RIGHT, node, column), _item(_LEFT, table_row, node)
-            count = add_hyperedge(hyperedges, count, tails, NONE, 0.0, chart.right[node, column] + chart.left[table_row, node])
+            count = add_hyperedge(
+                hyperedges, count, tails, NONE, 0.0, chart.right[node, column] + chart.left[table_row, node]
+            )
     elif kind == _RIGHT:
         count = _incoming_right(chart, table_row, column, hyperedges, count)
     elif kind == _LEFT:
@@ -70,7 +75,11 @@ def _incoming(chart: Chart, item: int, hyperedges: np.ndarray, count: int) -> in
             if kind == _DONE:
                 tail, inside, arc = _item(_LEFT, edge, column), chart.left[edge, column], np.float32(0.0)
             else:
-                tail, inside, arc = _item(_MEET, edge, column), chart.meet[edge, column], arc_score(chart, column, edge, RIGHT)
+                tail, inside, arc = (
+                    _item(_MEET, edge, column),
+                    chart.meet[edge, column],
+                    arc_score(chart, column, edge, RIGHT),
+                )
             if inside > -np.inf:
                 count = add_hyperedge(hyperedges, count, (tail, NONE), edge, chart.edge_scores[edge] + arc, inside)
     return count
@@ -84,7 +93,9 @@ def _incoming_right(chart: Chart, node: int, head: int, hyperedges: np.ndarray, 
     for child in range(arrivals.starts[arrivals.nodes[head] + 1], arrivals.starts[node + 1]):
         if chart.right[node, child] > -np.inf:
             tails = _item(_ATTACHED, child, head), _item(_RIGHT, node, child)
-            count = add_hyperedge(hyperedges, count, tails, NONE, 0.0, chart.attached[child, head] + chart.right[node, child])
+            count = add_hyperedge(
+                hyperedges, count, tails, NONE, 0.0, chart.attached[child, head] + chart.right[node, child]
+            )
     return count
 
 
@@ -95,7 +106,10 @@ def _incoming_left(chart: Chart, head: int, node: int, hyperedges: np.ndarray, c
         return add_hyperedge(hyperedges, count, (NONE, NONE), NONE, 0.0, 0.0)
     for child in range(arrivals.starts[node + 1], arrivals.starts[tail + 1]):
         if chart.meet[head, child] > -np.inf:
-            tails, inside = (_item(_DONE, child, node), _item(_MEET, head, child)), chart.done[child, node] + chart.meet[head, child]
+            tails, inside = (
+                (_item(_DONE, child, node), _item(_MEET, head, child)),
+                chart.done[child, node] + chart.meet[head, child],
+            )
             count = add_hyperedge(hyperedges, count, tails, NONE, arc_score(chart, child, head, LEFT), inside)
     return count
 
@@ -114,7 +128,9 @@ def _read_tree(steps: np.ndarray, parents: np.ndarray) -> None:
 
 
 @hot
-def _add_tree_features(chart: Chart, scorer: ArcScorer, edges: np.ndarray, parents: np.ndarray, features: np.ndarray) -> None:
+def _add_tree_features(
+    chart: Chart, scorer: ArcScorer, edges: np.ndarray, parents: np.ndarray, features: np.ndarray
+) -> None:
     lattice = chart.lattice
     for position, parent in enumerate(parents):
         child = lattice.options[edges[position]]

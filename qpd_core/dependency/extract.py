@@ -165,7 +165,9 @@ def _emit_dependency(
         for parent in range(*parents):
             sources = (source.starts[child], source.ends[child]), (source.starts[parent], source.ends[parent])
             if not string_to_tree or words_between(*sources) >= 0:
-                gap = words_between((target.starts[child], target.ends[child]), (target.starts[parent], target.ends[parent]))
+                gap = words_between(
+                    (target.starts[child], target.ends[child]), (target.starts[parent], target.ends[parent])
+                )
                 shape = shape_of(direction, gap > 0, sources[0], sources[1])
                 emitted = emit_row(rows, emitted, (child, parent, shape, child_word, parent_word))
     return emitted

@@ -41,6 +41,8 @@ class LatticeParser:
         (words, offsets), source = decoded.lattice.words, self._source_words.encode(decoded.sentence.words)
         numbers = np.full((len(offsets), 3), NULL, np.int32)
         numbers[:-1, 0] = find_phrases(self._targets, words, offsets[:-1], offsets[1:])
-        numbers[:-1, 1] = find_phrases(self._cluster_phrases, self._clusters.take(words, mode="clip"), offsets[:-1], offsets[1:])
+        numbers[:-1, 1] = find_phrases(
+            self._cluster_phrases, self._clusters.take(words, mode="clip"), offsets[:-1], offsets[1:]
+        )
         numbers[:-1, 2] = find_phrases(self._sources, source, *decoded.lattice.spans.T.astype(np.int64, order="C"))
         return numbers

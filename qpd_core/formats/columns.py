@@ -39,7 +39,9 @@ def by_language(file: BilingualFile, labels: Sequence[str]) -> tuple[int, int] |
     source = choose(file.source, labels)
     target = choose(file.target, labels, source)
     # `id` is a language, but far more often it is not.
-    spare = [label for label in labels if is_language(label) and label not in (source, target) and label.lower() != "id"]
+    spare = [
+        label for label in labels if is_language(label) and label not in (source, target) and label.lower() != "id"
+    ]
     if len(spare) == [file.source, file.target].count(UNDETERMINED):
         source = spare.pop(0) if file.source == UNDETERMINED else source
         target = spare.pop(0) if file.target == UNDETERMINED else target
@@ -63,7 +65,9 @@ def pairs_of_rows(file: BilingualFile, rows: Iterable[Row]) -> Iterator[Pair]:
     width = max(widths[len(widths) // 2], source + 1, target + 1)
     for line, cells in chain(sample[start:], rows):
         padded = [*cells, *[""] * width]
-        yield Pair(line, padded[source], padded[target], "more cells than the other rows" if _width(cells) > width else None)
+        yield Pair(
+            line, padded[source], padded[target], "more cells than the other rows" if _width(cells) > width else None
+        )
 
 
 def _find_columns(file: BilingualFile, sample: list[Row]) -> tuple[int, tuple[int, int]]:
@@ -75,7 +79,9 @@ def _find_columns(file: BilingualFile, sample: list[Row]) -> tuple[int, tuple[in
         if found and (looks_like_header or not numbered):
             return place + 1, found
         if looks_like_header and _is_first_full_row(sample, place):
-            problem = f"The columns are {', '.join(filter(None, cells))}, but {file.source} and {file.target} are wanted."
+            problem = (
+                f"The columns are {', '.join(filter(None, cells))}, but {file.source} and {file.target} are wanted."
+            )
             raise InputError(problem, NAME_COLUMNS, file.location, line)
     # Rows with one cell above the first with two are a title.
     start = next((place for place, (_, cells) in enumerate(sample) if sum(map(bool, cells)) > 1), 0)
@@ -84,10 +90,14 @@ def _find_columns(file: BilingualFile, sample: list[Row]) -> tuple[int, tuple[in
         if not numbered or not (found := named_columns(file, cells)):
             raise InputError(f"There are no columns {list(file.columns)}.", NAME_COLUMNS, file.location, line)
         return start, found
-    worded = [column for column in range(max(len(cells) for _, cells in sample)) if _holds_words(sample[start:], column)]
+    worded = [
+        column for column in range(max(len(cells) for _, cells in sample)) if _holds_words(sample[start:], column)
+    ]
     if len(worded) != 2:
         problem = f"The table has {len(worded)} columns of text, and no header that names the languages."
-        raise InputError(problem, NAME_COLUMNS if worded[1:] else "Give a source and a target on each row.", file.location, line)
+        raise InputError(
+            problem, NAME_COLUMNS if worded[1:] else "Give a source and a target on each row.", file.location, line
+        )
     return start, (worded[0], worded[1])
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 
 from qpd_core.errors import InputError
-from qpd_core.syntax.trees import NO_TAG, Tree
+from qpd_core.syntax.trees import NO_TAG, Tree, untagged
 from qpd_core.text.lines import read_lines
 
 _COLUMNS = "Each word needs ten columns between tabs: its number first, its form second, and its head seventh."
@@ -34,7 +34,9 @@ class Parsed:
         spans = self._match([token.casefold() for token in tokens])
         if spans is None:
             problem = f"The tree's tokens differ from those of {text}.\n  tree: {' '.join(self.forms)}\n  text: {' '.join(tokens)}\n"
-            raise InputError(problem, "Parse the tokenised text, with the parser's own tokeniser off.", self.location, self.line)
+            raise InputError(
+                problem, "Parse the tokenised text, with the parser's own tokeniser off.", self.location, self.line
+            )
         heads, tags = [0] * len(tokens), [NO_TAG] * len(tokens)
         # Of words that share a token, the highest speaks for it. A word's further tokens hang from its first.
         for word in sorted(range(len(spans)), key=self._depth, reverse=True):
@@ -64,8 +66,19 @@ class Parsed:
         return depth
 
 
-def read_conllu(location: str, encoding: str | None = None, *, need_heads: bool = True) -> Iterator[Parsed]:
-    return parse_conllu(read_lines(location, encoding), location, need_heads=need_heads)
+def read_conllu(location: str, encoding: str | None = None) -> Iterator[Parsed]:
+    return parse_conllu(read_lines(location, encoding), location)
+
+
+def read_sentences(location: str, encoding: str | None = None) -> list[Parsed]:
+    """From CoNLL-U, or from tokenised text, which gives no tags or heads."""
+    lines = list(read_lines(location, encoding))
+    if re.match(r"[0-9.-]+(\t[^\t]*){6}", next((line for line in lines if line.strip() and line[0] != "#"), "")):
+        return list(parse_conllu(lines, location, need_heads=False))
+    return [
+        Parsed(location, number, words, *untagged([0] * len(words)))
+        for number, words in enumerate(map(str.split, lines), 1)
+    ]
 
 
 def parse_conllu(lines: Iterable[str], location: str, *, need_heads: bool = True) -> Iterator[Parsed]:
@@ -104,7 +117,9 @@ def _add_word(sentence: Parsed, cells: list[str], number: int, need_heads: bool)
                 sentence.ranges[len(sentence.forms)] = int(spanned[2]), cells[1]
         elif not re.fullmatch(r"[0-9]+\.[0-9]+", identity):
             problem = f"Expected word {len(sentence.forms) + 1} but found `{identity[:20]}`."
-            raise InputError(problem, "Number the words from 1, and end each sentence with a blank line.", sentence.location, number)
+            raise InputError(
+                problem, "Number the words from 1, and end each sentence with a blank line.", sentence.location, number
+            )
         return
     numeric = head.isascii() and head.isdigit() and len(head) < 7
     if need_heads and not numeric:

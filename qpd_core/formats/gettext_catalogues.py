@@ -21,7 +21,11 @@ def catalogue_pairs(file: BilingualFile) -> Iterator[Pair]:
     turned = language == primary(file.source) != primary(file.target)
     for entry in catalogue:
         forms = entry.msgstr_plural
-        texts = [(entry.msgid, forms.get(0, "")), (entry.msgid_plural, forms[max(forms)])] if forms else [(entry.msgid, entry.msgstr)]
+        texts = (
+            [(entry.msgid, forms.get(0, "")), (entry.msgid_plural, forms[max(forms)])]
+            if forms
+            else [(entry.msgid, entry.msgstr)]
+        )
         for original, translated in texts if not entry.obsolete else ():
             sides = (translated, original) if turned else (original, translated)
             yield Pair(entry.linenum, *sides, "marked as fuzzy" if entry.fuzzy else None)
@@ -30,7 +34,11 @@ def catalogue_pairs(file: BilingualFile) -> Iterator[Pair]:
 def catalogue_languages(file: BilingualFile) -> tuple[str, str] | None:
     """By convention the originals are English."""
     metadata = _read(file).metadata
-    return (primary(metadata.get("X-Source-Language", "en")), primary(metadata["Language"])) if metadata.get("Language") else None
+    return (
+        (primary(metadata.get("X-Source-Language", "en")), primary(metadata["Language"]))
+        if metadata.get("Language")
+        else None
+    )
 
 
 def _read(file: BilingualFile) -> Any:
@@ -45,4 +53,6 @@ def _read(file: BilingualFile) -> Any:
     except OSError as error:
         line = re.search(r"line (\d+)", str(error))
         remedy = "Mend it there; `msgfmt --check` shows more."
-        raise InputError("This is not valid PO syntax.", remedy, file.location, int(line[1]) if line else None) from None
+        raise InputError(
+            "This is not valid PO syntax.", remedy, file.location, int(line[1]) if line else None
+        ) from None

@@ -1,15 +1,15 @@
 """Word links as lines of `i-j`."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import NoReturn
 
 from qpd_core.errors import InputError
+from qpd_core.text.lines import read_lines
 
 Link = tuple[int, int]
 
 _LINE = re.compile(r"\s*(?:[0-9]{1,9}-[0-9]{1,9}(?:\s+|$))*")
-_GOLD_LINK = re.compile(r"([0-9]{1,9})([-?p])([0-9]{1,9})")
 _FORM = "Write each link as `i-j`: the source position, then the target position, counted from 0."
 ENOUGH_TO_TELL = 20
 """If this many lines have links, and no link has a 0 on one side, the links count from 1."""
@@ -19,13 +19,19 @@ def format_links(links: Iterable[Link]) -> str:
     return " ".join(f"{source}-{target}" for source, target in sorted(links))
 
 
-def parse_gold(line: str, location: str, number: int) -> tuple[set[Link], set[Link]]:
-    """The sure links, and the possible ones, which include them."""
-    found = [_GOLD_LINK.fullmatch(link) for link in line.split()]
-    if not all(found):
-        raise InputError("This line is not a list of links.", f"{_FORM} A possible link is `i?j`.", location, number)
-    links = [((int(link[1]), int(link[3])), link[2]) for link in found if link]
-    return {link for link, kind in links if kind == "-"}, {link for link, _ in links}
+def read_gold(location: str, sizes: Sequence[tuple[int, int]]) -> list[tuple[set[Link], set[Link]]]:
+    """For the first pairs, whose lengths `sizes` gives: the sure links, and the possible ones, which include them."""
+    reader, gold = LinkReader(location), []
+    for number, line in enumerate(read_lines(location), 1):
+        if number <= len(sizes):
+            possible = reader.parse(re.sub("[?p]", "-", line), number, *sizes[number - 1])
+            gold.append(({(int(i), int(j)) for i, j in re.findall(r"(\d+)-(\d+)", line)}, set(possible)))
+        elif line.strip():
+            raise InputError(
+                f"The corpus has only {len(sizes)} pairs.", "Give gold links for its first pairs.", location, number
+            )
+    reader.finish()
+    return gold
 
 
 class LinkReader:

@@ -82,7 +82,11 @@ def format_of(file: BilingualFile) -> Format:
     for pattern, kind in _BY_CONTENT.items():
         if re.search(pattern, head):
             return kind
-    remedy = "Give the source and the target as two files, or name the `format`: " + ", ".join(dict.fromkeys([*_BY_SUFFIX.values(), "bars"])) + "."
+    remedy = (
+        "Give the source and the target as two files, or name the `format`: "
+        + ", ".join(dict.fromkeys([*_BY_SUFFIX.values(), "bars"]))
+        + "."
+    )
     raise InputError("This does not look like a file that holds two languages.", remedy, file.location)
 
 
@@ -96,7 +100,9 @@ def languages_in(file: BilingualFile) -> tuple[str, str] | None:
     elif kind in ("jsonl", "parquet"):
         labels = [list(record) for _, record in islice(_records(file, kind), 1)]
     else:
-        labels = [] if kind == "bars" else [list(cells) for _, cells in islice(_rows(file, kind), columns.HEADER_WITHIN)]
+        labels = (
+            [] if kind == "bars" else [list(cells) for _, cells in islice(_rows(file, kind), columns.HEADER_WITHIN)]
+        )
     labels += [re.split("[-_]", part) for part in suffixes(file.location)]
     found = next(filter(None, (columns.languages_of(file, names) for names in labels)), None)
     if found is None and kind in ("tmx", "xliff") and labels[0][2:]:
@@ -122,4 +128,8 @@ def _records(file: BilingualFile, kind: Format) -> Iterator[records.Record]:
 
 
 def _rows(file: BilingualFile, kind: Format) -> Iterator[columns.Row]:
-    return tables.spreadsheet_rows(file) if kind == "xlsx" else tables.delimited_rows(file, "\t;," if kind == "csv" else "\t")
+    return (
+        tables.spreadsheet_rows(file)
+        if kind == "xlsx"
+        else tables.delimited_rows(file, "\t;," if kind == "csv" else "\t")
+    )

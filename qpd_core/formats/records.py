@@ -37,7 +37,9 @@ def parquet_records(file: BilingualFile) -> Iterator[Record]:
             rows = chain.from_iterable(batch.to_pylist(maps_as_pydicts="lossy") for batch in batches)
             yield from enumerate(map(_flattened, rows), 1)
         except (pa.ArrowException, OSError) as error:
-            raise InputError(f"This is not a whole Parquet file: {error}", "Copy or write it again.", file.location) from None
+            raise InputError(
+                f"This is not a whole Parquet file: {error}", "Copy or write it again.", file.location
+            ) from None
 
 
 def pairs_of_records(file: BilingualFile, records: Iterator[Record]) -> Iterator[Pair]:
@@ -46,7 +48,9 @@ def pairs_of_records(file: BilingualFile, records: Iterator[Record]) -> Iterator
         if not fields:
             names = list(record)
             texts = [place for place, name in enumerate(names) if isinstance(record[name], str)]
-            found = named_columns(file, names) or (texts if len(texts) == 2 and not _names_languages(file, names) else None)
+            found = named_columns(file, names) or (
+                texts if len(texts) == 2 and not _names_languages(file, names) else None
+            )
             if found is None:
                 problem = f"The fields are {', '.join(names)}, but {file.source} and {file.target} are wanted."
                 raise InputError(problem, NAME_COLUMNS, file.location, number)

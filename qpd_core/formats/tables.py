@@ -54,7 +54,9 @@ def spreadsheet_rows(file: BilingualFile) -> Iterator[Row]:
     try:
         unpacked = sum(member.file_size for member in zipfile.ZipFile(content).infolist())
         if unpacked > max(FREE_BYTES, MOST_EXPANSION * len(content.getbuffer())):
-            raise InputError(f"The workbook expands more than {MOST_EXPANSION}-fold.", "Export it as CSV.", file.location)
+            raise InputError(
+                f"The workbook expands more than {MOST_EXPANSION}-fold.", "Export it as CSV.", file.location
+            )
         workbook = openpyxl.load_workbook(content, read_only=True, data_only=True)
         for sheet in workbook.worksheets:
             sheet.reset_dimensions()
@@ -66,7 +68,9 @@ def spreadsheet_rows(file: BilingualFile) -> Iterator[Row]:
     except InputError:
         raise
     except (zipfile.BadZipFile, KeyError, ValueError, SyntaxError, OSError) as error:
-        raise InputError(f"This is not a whole xlsx workbook: {error}.", "Save it again as xlsx or CSV.", file.location) from None
+        raise InputError(
+            f"This is not a whole xlsx workbook: {error}.", "Save it again as xlsx or CSV.", file.location
+        ) from None
 
 
 def _cell_text(value: object) -> str:
@@ -82,7 +86,11 @@ def _reader(lines: Iterable[str], delimiter: str, *, strict: bool) -> "csv._read
 def _regularity(sample: Sequence[str], delimiter: str) -> int:
     """How many rows have the most usual number of cells, if that is at least two."""
     try:
-        rows = [line.split("\t") for line in sample] if delimiter == "\t" else list(_reader(sample, delimiter, strict=False))
+        rows = (
+            [line.split("\t") for line in sample]
+            if delimiter == "\t"
+            else list(_reader(sample, delimiter, strict=False))
+        )
     except csv.Error:
         return 0
     return max(Counter(len(cells) for cells in rows if len(cells) > 1).values(), default=0)

@@ -35,7 +35,9 @@ def memory_pairs(file: BilingualFile) -> Iterator[Pair]:
         seen |= dict.fromkeys(languages)
         found = by_language(file, languages) or _by_order(file, languages)
         matched |= found is not None
-        source, target = (unit.texts[languages[place]] for place in found) if found else (next(iter(unit.texts.values()), ""), "")
+        source, target = (
+            (unit.texts[languages[place]] for place in found) if found else (next(iter(unit.texts.values()), ""), "")
+        )
         yield Pair(unit.line, source, target, unit.fault)
     if seen and not matched:
         problem = f"The file's languages are {', '.join(seen)}, but {file.source} and {file.target} are wanted."
@@ -48,7 +50,9 @@ def _by_order(file: BilingualFile, languages: list[str]) -> tuple[int, int] | No
         return None
     for order in ((0, 1), (1, 0)):
         if all(
-            wanted == UNDETERMINED or languages[place] in ("source", "target") or primary(languages[place]) == primary(wanted)
+            wanted == UNDETERMINED
+            or languages[place] in ("source", "target")
+            or primary(languages[place]) == primary(wanted)
             for wanted, place in zip((file.source, file.target), order, strict=True)
         ):
             return order
@@ -58,11 +62,15 @@ def _by_order(file: BilingualFile, languages: list[str]) -> tuple[int, int] | No
 def read_units(file: BilingualFile) -> Iterator[Unit]:
     collector, unbroken = _Collector(file.location), 0
     try:
-        for block in read_text(file.location, file.encoding or _declared_encoding(file.location), (file.source, file.target)):
+        for block in read_text(
+            file.location, file.encoding or _declared_encoding(file.location), (file.source, file.target)
+        ):
             collector.parser.Parse(block if collector.started else block.lstrip("\ufeff \r\n\t"), False)
             unbroken = 0 if collector.finished else unbroken + len(block)
             if unbroken > 10 * LONGEST_LINE:
-                collector.refuse(f"No unit ends within {10 * LONGEST_LINE:,} characters.", "Check that this is TMX or XLIFF.")
+                collector.refuse(
+                    f"No unit ends within {10 * LONGEST_LINE:,} characters.", "Check that this is TMX or XLIFF."
+                )
             yield from collector.finished
             collector.finished.clear()
         collector.parser.Parse("", True)
@@ -106,7 +114,10 @@ class _Collector:
         if self._skipped_depth or tag in _ASIDES or (self._open and tag in _NOT_TEXT):
             self._skipped_depth += 1
         elif tag in ("header", "file", "xliff"):
-            for side, names in (("source", ("srclang", "source-language", "srcLang")), ("target", ("target-language", "trgLang"))):
+            for side, names in (
+                ("source", ("srclang", "source-language", "srcLang")),
+                ("target", ("target-language", "trgLang")),
+            ):
                 self._languages[side] = next(filter(None, map(attributes.get, names)), self._languages[side])
         elif tag in _UNITS:
             fault = "marked as not to be translated" if attributes.get("translate") == "no" else None

@@ -11,6 +11,7 @@ from typing import Any, get_type_hints
 from qpd_core.errors import InputError
 from qpd_core.model.model import Parts
 from qpd_core.model.part import read_versioned_json, write_json
+from qpd_core.systems.presets import PRESETS
 from qpd_core.systems.registry import SYSTEMS
 from qpd_core.systems.system import SearchSettings, System
 from qpd_schemas import FORMAT_VERSION
@@ -32,16 +33,26 @@ class Description:
     search: SearchSettings
     systems: dict[str, Tuned]
 
-    def open_system(self, name: str, parts: Parts) -> System[Any]:
-        base = SYSTEMS[name].base
-        return SYSTEMS[name](parts, self.search, self.systems[base].weights if base else None)
-
 
 @dataclass(frozen=True)
 class Model:
-    folder: Path
-    """The folder of its parts."""
+    parts: Parts
     description: Description
+
+    def with_preset(self, preset: str) -> "Model":
+        search = self.description.search
+        changed = {
+            name: dataclasses.replace(getattr(search, name), **values)
+            for name, values in PRESETS[preset].items()
+            if hasattr(search, name)
+        }
+        return Model(self.parts, dataclasses.replace(self.description, search=dataclasses.replace(search, **changed)))
+
+    def system(self, name: str) -> System[Any]:
+        base = SYSTEMS[name].base
+        return SYSTEMS[name](
+            self.parts, self.description.search, self.description.systems[base].weights if base else None
+        )
 
 
 def open_model(location: str | os.PathLike[str]) -> Model:
@@ -55,18 +66,22 @@ def open_model(location: str | os.PathLike[str]) -> Model:
     # A link to the current model may be moved on while we still open parts.
     folder = folder.resolve()
     content = read_versioned_json(folder / MODEL_FILE)
-    search = SearchSettings(**{name: kind(**content["search"][name]) for name, kind in get_type_hints(SearchSettings).items()})
+    search = SearchSettings(
+        **{name: kind(**content["search"][name]) for name, kind in get_type_hints(SearchSettings).items()}
+    )
     systems = {name: Tuned(**tuned) for name, tuned in content["systems"].items()}
     for name in content["parts"]:
         Parts(folder).part(name)
-    return Model(folder, Description(content["source"], content["target"], tuple(content["parts"]), search, systems))
+    return Model(
+        Parts(folder), Description(content["source"], content["target"], tuple(content["parts"]), search, systems)
+    )
 
 
-def write_model(folder: Path, parts_folder: Path, description: Description) -> None:
+def write_model(folder: Path, parts: Parts, description: Description) -> None:
     """Gather the parts, by hard link where the disk allows, and write the description last."""
-    if parts_folder != folder:
+    if parts.folder != folder:
         for name in description.parts:
-            shutil.copytree(parts_folder / name, folder / name, copy_function=_link_or_copy)
+            shutil.copytree(parts.locate(name), folder / name, copy_function=_link_or_copy)
     write_json(folder / MODEL_FILE, {"format": FORMAT_VERSION, **dataclasses.asdict(description)})
 
 

@@ -8,9 +8,11 @@ from qpd_core.lm.model import LanguageModel
 from qpd_core.model.part import Part, write_part
 from qpd_core.model.vocabulary import Vocabulary
 from qpd_core.phrase.decoder import Decoder
+from qpd_core.text.processor import TextProcessor
 
 if TYPE_CHECKING:
     from qpd_core.dependency.parser import LatticeParser
+    from qpd_core.syntax.parsers import Parser
 
 TEXT = "text"
 VOCABULARY = "vocabulary"
@@ -34,11 +36,14 @@ class Parts:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
 
+    def locate(self, name: str) -> Path:
+        return self.folder / name
+
     def part(self, name: str) -> Part:
-        return Part(self.folder / name)
+        return Part(self.locate(name))
 
     def language_model(self, name: str = LANGUAGE_MODEL) -> LanguageModel:
-        return LanguageModel(self.folder / name)
+        return LanguageModel(self.locate(name))
 
     @functools.cached_property
     def source_words(self) -> Vocabulary:
@@ -47,6 +52,16 @@ class Parts:
     @functools.cached_property
     def target_words(self) -> Vocabulary:
         return Vocabulary.read(self.part(VOCABULARY).folder / "target.txt")
+
+    @functools.cached_property
+    def text(self) -> TextProcessor:
+        return TextProcessor(self.part(TEXT))
+
+    @functools.cached_property
+    def source_parser(self) -> "Parser":
+        from qpd_core.syntax.parsers import load_parser
+
+        return load_parser(self.part(SOURCE_PARSER))
 
     @functools.cached_property
     def decoder(self) -> Decoder:
@@ -58,4 +73,6 @@ class Parts:
     def lattice_parser(self) -> "LatticeParser":
         from qpd_core.dependency.parser import LatticeParser
 
-        return LatticeParser(self.source_words, self.part(PHRASE_INDEX), self.part(CLUSTER_INDEX), self.part(DEPENDENCIES))
+        return LatticeParser(
+            self.source_words, self.part(PHRASE_INDEX), self.part(CLUSTER_INDEX), self.part(DEPENDENCIES)
+        )

@@ -2,9 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
+import numpy as np
+
+from qpd_core.arrays.ragged import Ragged
 from qpd_core.model.vocabulary import Vocabulary
+
+if TYPE_CHECKING:
+    import pyarrow as pa
 
 
 class Forced(NamedTuple):
@@ -34,6 +40,10 @@ class OutputWords:
     def encode(self, words: Sequence[str]) -> list[int]:
         known, further = self._vocabulary.numbers, self._further
         return [known[word] if word in known else further.setdefault(word, len(known) + len(further)) for word in words]
+
+    def spell_phrases(self, phrases: Ragged) -> "pa.Array":
+        distinct, places = np.unique(phrases.values, return_inverse=True)
+        return Vocabulary(self.spell(distinct.tolist())).spell_phrases(Ragged(places.astype(np.int32), phrases.offsets))
 
     def spell(self, numbers: Sequence[int]) -> list[str]:
         known, further = self._vocabulary.words, list(self._further)

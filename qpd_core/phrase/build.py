@@ -23,7 +23,10 @@ class Entry(NamedTuple):
 
 
 def build_phrase_parts(
-    folder: Path, entries: Iterable[Entry], score_names: Sequence[str], language_models: Sequence[str] = (LANGUAGE_MODEL,)
+    folder: Path,
+    entries: Iterable[Entry],
+    score_names: Sequence[str],
+    language_models: Sequence[str] = (LANGUAGE_MODEL,),
 ) -> None:
     """`folder` already holds the language models, as parts of these names."""
     entries = sorted(entries, key=lambda entry: entry[:2])
@@ -40,7 +43,10 @@ def build_phrase_parts(
     for pair, entry in enumerate(entries):
         for source, target in entry.links:
             links[pair, target] |= 1 << source
-    scores, reordering = np.array([entry.scores for entry in entries]), np.array([entry.reordering for entry in entries])
+    scores, reordering = (
+        np.array([entry.scores for entry in entries]),
+        np.array([entry.reordering for entry in entries]),
+    )
     batch = PairBatch(source_numbers, target_numbers, scores, reordering, links)
     models = [Parts(folder).language_model(name) for name in language_models]
     with write_part(folder / PHRASE_TABLE) as part:

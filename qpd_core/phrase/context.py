@@ -69,8 +69,15 @@ def orientation(options: Options, previous: int, option: int) -> int:
 
 @inline
 def reordering_score(scorer: Scorer, previous: int, option: int) -> float:
-    kind, scores, first = orientation(scorer.options, previous, option), scorer.options.reordering, scorer.layout.reordering
-    return scorer.weights[first + kind] * scores[option, kind] + scorer.weights[first + 3 + kind] * scores[previous, 3 + kind]
+    kind, scores, first = (
+        orientation(scorer.options, previous, option),
+        scorer.options.reordering,
+        scorer.layout.reordering,
+    )
+    return (
+        scorer.weights[first + kind] * scores[option, kind]
+        + scorer.weights[first + 3 + kind] * scores[previous, 3 + kind]
+    )
 
 
 @inline

@@ -39,7 +39,9 @@ def span_estimates(options: Options) -> np.ndarray:
             first = options.starts[start, length - 1]
             if first < options.starts[start, length]:
                 for end in range(start + length, words + 1):
-                    best[start, end] = max(best[start, end], options.records[first].estimate + best[start + length, end])
+                    best[start, end] = max(
+                        best[start, end], options.records[first].estimate + best[start + length, end]
+                    )
     return best
 
 

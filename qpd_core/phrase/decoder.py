@@ -65,7 +65,9 @@ class Decoder:
 
         scorer = Scorer(options, self._ngram_models, padded, self._layout)
         pops = settings.pop_limit if settings.search == "cube" else 0
-        graph = search(scorer, Limits(settings.distortion_limit, settings.stack_size, pops, settings.beam_width or math.inf))
+        graph = search(
+            scorer, Limits(settings.distortion_limit, settings.stack_size, pops, settings.beam_width or math.inf)
+        )
         lattice = cut_lattice(graph, prune(graph, max_edges), scorer, self._phrases.table, given)
         return Decoded(sentence, lattice, output_words)
 
@@ -94,12 +96,16 @@ class Decoder:
         return list((find_phrases(self._phrases.sources, words, words, words + 1) >= 0).tolist())
 
     def _given(self, sentence: Sentence, output_words: OutputWords) -> Given:
-        copies = [Forced(position, position + 1, (sentence.words[position],)) for position in self.unknown_positions(sentence)]
+        copies = [
+            Forced(position, position + 1, (sentence.words[position],)) for position in self.unknown_positions(sentence)
+        ]
         options = [*sentence.forced, *copies]
         if not options:
             return self._nothing_given
         words = from_rows(output_words.encode(option.words) for option in options)
-        lm_words = np.array([model.encode(word for option in options for word in option.words) for model in self._language_models])
+        lm_words = np.array(
+            [model.encode(word for option in options for word in option.words) for model in self._language_models]
+        )
         estimates = [
             score_phrases(model, Ragged(numbers, words.offsets), False)
             for model, numbers in zip(self._ngram_models, lm_words, strict=True)

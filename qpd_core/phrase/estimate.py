@@ -74,7 +74,9 @@ def _lexical_weights(
         source, target = row(lexicon.sources, keys[first, 0]), row(lexicon.targets, keys[first, 1])
         usual[pair] = _most_frequent(by_target, counts, first, last)
         inverse = _most_frequent(by_source, counts, first, last)
-        weights[pair, TARGET_GIVEN_SOURCE] = _weight(lexicon, TARGET_GIVEN_SOURCE, target, source, by_target[usual[pair]])
+        weights[pair, TARGET_GIVEN_SOURCE] = _weight(
+            lexicon, TARGET_GIVEN_SOURCE, target, source, by_target[usual[pair]]
+        )
         weights[pair, SOURCE_GIVEN_TARGET] = _weight(lexicon, SOURCE_GIVEN_TARGET, source, target, by_source[inverse])
     return weights, usual
 

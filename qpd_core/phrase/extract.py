@@ -112,7 +112,9 @@ def _links_of(bitext: Bitext, sentence: int) -> _Links:
     sources = bitext.source.offsets[sentence + 1] - bitext.source.offsets[sentence]
     targets = bitext.target.offsets[sentence + 1] - bitext.target.offsets[sentence]
     grid = np.zeros((sources + 2, targets + 2), np.bool_)
-    links = _Links(grid, np.full(targets, sources), np.full(targets, -1), np.full(sources, targets), np.full(sources, -1))
+    links = _Links(
+        grid, np.full(targets, sources), np.full(targets, -1), np.full(sources, targets), np.full(sources, -1)
+    )
     grid[0, 0] = grid[sources + 1, targets + 1] = True
     for link in range(bitext.source_links.offsets[sentence], bitext.source_links.offsets[sentence + 1]):
         source, target = bitext.source_links.values[link], bitext.target_links.values[link]

@@ -103,7 +103,9 @@ def cut_lattice(graph: SearchGraph, kept: np.ndarray, scorer: Scorer, table: Phr
         add_order_features(scorer, graph.nodes[edge.tail].option, edge.option, features[new])
         for model in range(len(scorer.language_models)):
             state, last = graph.states[edge.tail, model], edge.head == len(nodes) - 1
-            features[new, layout.language_models + model] = score_option(scorer, cache, model, state, edge.option, last)[0]
+            features[new, layout.language_models + model] = score_option(
+                scorer, cache, model, state, edge.option, last
+            )[0]
     return Lattice(ends[0], ends[1], ends[2], scores, features, spans, pairs, take(scorer.options.words, used))
 
 

@@ -17,7 +17,14 @@ def to_columns(lattices: Sequence[Decoded]) -> dict[str, Any]:
     options, edges = [], []
     for _, lattice, output_words in lattices:
         targets = [" ".join(output_words.spell(words)) for words in ragged.to_rows(lattice.words)]
-        options.append(_struct(start=lattice.spans[:, 0], end=lattice.spans[:, 1], target=pa.array(targets, pa.string()), pair=lattice.pairs))
+        options.append(
+            _struct(
+                start=lattice.spans[:, 0],
+                end=lattice.spans[:, 1],
+                target=pa.array(targets, pa.string()),
+                pair=lattice.pairs,
+            )
+        )
         edges.append(_struct(tail=lattice.tails, head=lattice.heads, option=lattice.options, score=lattice.scores))
     features = [pa.array(each.lattice.features.ravel()) for each in lattices]
     return {"options": _lists(options), "edges": _lists(edges), "features": _lists(features)}

@@ -112,7 +112,9 @@ def _choose(
         for length in range(1, starts.shape[1]):
             end, found = start + length, 0
             if end <= len(source):
-                found = _offer_pairs(phrases, given, find_phrase(phrases.sources, source, start, end), start, end, weights, best)
+                found = _offer_pairs(
+                    phrases, given, find_phrase(phrases.sources, source, start, end), start, end, weights, best
+                )
             for index in range(len(given.spans)):
                 if given.spans[index, 0] == start and given.spans[index, 1] == end:
                     found = heap.keep_best(best, found, _given_estimate(given, index, weights, layout), ~index)
@@ -194,7 +196,9 @@ def _fill(phrases: Phrases, given: Given, weights: np.ndarray, layout: Layout, o
                 number = phrases.lm_words[model, word] if pair >= 0 else given.lm_words[model, origin + position]
                 options.lm_words[model, first + position] = number
         for model in range(len(options.lm_words)):
-            guess = table.statics[pair, layout.language_models + model] if pair >= 0 else given.lm_estimates[~pair, model]
+            guess = (
+                table.statics[pair, layout.language_models + model] if pair >= 0 else given.lm_estimates[~pair, model]
+            )
             option.score -= weights[layout.language_models + model] * guess
         for orientation in range(table.reordering.shape[1] if pair >= 0 else 0):
             options.reordering[index, orientation] = table.reordering[pair, orientation]
@@ -205,6 +209,10 @@ def _fill(phrases: Phrases, given: Given, weights: np.ndarray, layout: Layout, o
 def _first_with_same_exit(options: Options, index: int) -> int:
     option, scores = options.records[index], options.reordering
     other = options.starts[option.start, option.end - option.start - 1]
-    while scores[other, 3] != scores[index, 3] or scores[other, 4] != scores[index, 4] or scores[other, 5] != scores[index, 5]:
+    while (
+        scores[other, 3] != scores[index, 3]
+        or scores[other, 4] != scores[index, 4]
+        or scores[other, 5] != scores[index, 5]
+    ):
         other += 1
     return other

@@ -59,7 +59,9 @@ def _search(scorer: Scorer, limits: Limits, edges_per_stack: int) -> tuple[Searc
 
 
 @hot
-def _find_cubes(scorer: Scorer, stacks: Stacks, estimates: np.ndarray, stack: int, limit: int, cubes: np.ndarray) -> int:
+def _find_cubes(
+    scorer: Scorer, stacks: Stacks, estimates: np.ndarray, stack: int, limit: int, cubes: np.ndarray
+) -> int:
     """All that lead into a stack. As in Moses, no jump passes the limit, nor may the jump back to the first gap."""
     options, weight, found = scorer.options, scorer.weights[scorer.layout.distortion], 0
     for length in range(1, min(stack, options.starts.shape[1] - 1) + 1):

@@ -105,7 +105,11 @@ def extend(scorer: Scorer, stacks: Stacks, cube: np.record, node: int, option: i
     """Translate one more phrase, and keep the result if it may survive. Returns its score with its future."""
     graph, tally = stacks.graph, stacks.tally[0]
     last = cube.first_gap == len(scorer.options.starts)
-    score = scorer.options.records[option].score + cube.distortion + reordering_score(scorer, graph.nodes[node].option, option)
+    score = (
+        scorer.options.records[option].score
+        + cube.distortion
+        + reordering_score(scorer, graph.nodes[node].option, option)
+    )
     for model in range(len(scorer.language_models)):
         log_probability, state = score_option(scorer, stacks.cache, model, graph.states[node, model], option, last)
         score += scorer.weights[scorer.layout.language_models + model] * log_probability
@@ -136,7 +140,11 @@ def _find_or_add(stacks: Stacks, cube: np.record, option: int, exit_class: int, 
     slot = slot_of(hashed, len(stacks.node_table))
     while stacks.node_table[slot] >= tally.stack_start:
         old = stacks.node_table[slot]
-        same = nodes[old].exit == exit_class and nodes[old].covered == cube.covered and nodes[old].first_gap == cube.first_gap
+        same = (
+            nodes[old].exit == exit_class
+            and nodes[old].covered == cube.covered
+            and nodes[old].first_gap == cube.first_gap
+        )
         for model in range(states.shape[1]):
             same &= states[old, model] == states[new, model]
         if same:
@@ -179,7 +187,11 @@ def _group_of(scorer: Scorer, stacks: Stacks, stack: int, node: int) -> int:
     while stacks.group_table[slot] >= stacks.group_starts[stack]:
         group = stacks.group_table[slot]
         other = stacks.graph.nodes[stacks.groups[group]]
-        if other.covered == this.covered and other.first_gap == this.first_gap and end_of(scorer.options, other.option) == end:
+        if (
+            other.covered == this.covered
+            and other.first_gap == this.first_gap
+            and end_of(scorer.options, other.option) == end
+        ):
             return group
         slot = next_slot(slot, len(stacks.group_table))
     stacks.group_table[slot], stacks.groups[tally.groups] = tally.groups, NONE

@@ -7,7 +7,9 @@ from qpd_core.jit import inline, kernel
 
 
 @kernel
-def expected_counts(sentences: Ragged, transitions: np.ndarray, emissions: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
+def expected_counts(
+    sentences: Ragged, transitions: np.ndarray, emissions: np.ndarray
+) -> tuple[float, np.ndarray, np.ndarray]:
     """The log likelihood, and counts shaped like the probabilities. `emissions` is [words, tags]."""
     tags, likelihood = emissions.shape[1], 0.0
     passed, emitted, reverse = np.zeros(transitions.shape), np.zeros(emissions.shape), transitions.T.copy()

@@ -12,7 +12,16 @@ from qpd_core.errors import InputError
 from qpd_core.formats.conllu import format_conllu, parse_conllu
 from qpd_core.model.part import Part, PartWriter, write_part
 from qpd_core.syntax.tagger import Tagger
-from qpd_core.syntax.trees import Tree, is_punctuation, lift, random_tree, untagged, with_skipped_words
+from qpd_core.syntax.trees import (
+    Tree,
+    is_punctuation,
+    left_branching,
+    lift,
+    random_tree,
+    right_branching,
+    untagged,
+    with_skipped_words,
+)
 from qpd_core.syntax.valence import LONGEST_SENTENCE, Grammar, best_tree
 from qpd_core.text.files import open_binary
 
@@ -39,25 +48,32 @@ class ValenceParser:
     def parse(self, words: Sequence[str], given_tags: Sequence[str] | None = None) -> Tree:
         names, tags = self.tagger.names, self.tagger.tag(words)
         if given_tags is not None:
-            tags = np.array([names.index(given) if given in names else tag for given, tag in zip(given_tags, tags, strict=True)], np.int32)
+            tags = np.array(
+                [names.index(given) if given in names else tag for given, tag in zip(given_tags, tags, strict=True)],
+                np.int32,
+            )
         kept, heads = worded_positions(words), []
         for start in range(0, len(kept), LONGEST_SENTENCE):
-            heads += [head and head + start for head in best_tree(self._grammar, tags[kept[start : start + LONGEST_SENTENCE]]).tolist()]
+            heads += [
+                head and head + start
+                for head in best_tree(self._grammar, tags[kept[start : start + LONGEST_SENTENCE]]).tolist()
+            ]
         return Tree(with_skipped_words(heads, kept, len(words)), [names[tag] for tag in tags])
 
 
 class UdpipeParser:
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, origin: str | None = None) -> None:
         from ufal import udpipe
 
         self._path, self._model = path, udpipe.Model.load(str(path))
         if self._model is None:
-            raise InputError("This is not a UDPipe 1 model.", "Give a `.udpipe` file, or a `treebank` to train on.", path)
+            raise InputError(
+                "This is not a UDPipe 1 model.", "Give a `.udpipe` file, or a `treebank` to train on.", origin or path
+            )
 
     def save(self, part: PartWriter) -> None:
         part.facts["kind"] = "udpipe"
-        with open_binary(str(self._path)) as model, (part.folder / UDPIPE_FILE).open("wb") as copy:
-            shutil.copyfileobj(model, copy)
+        shutil.copyfile(self._path, part.folder / UDPIPE_FILE)
 
     def parse(self, words: Sequence[str]) -> Tree:
         from ufal import udpipe
@@ -73,17 +89,26 @@ class UdpipeParser:
         return Tree(lift(parsed.heads)[0], parsed.tags)
 
 
-class RandomParser:
-    """A control. A sentence always gets the same tree."""
+class BaselineParser:
+    """A control: `left-branching`, `right-branching`, or `random`, which always gives a sentence the same tree."""
 
-    def __init__(self, seed: int) -> None:
-        self._seed = seed
+    def __init__(self, kind: str, seed: int) -> None:
+        self._kind, self._seed = kind, seed
 
     def save(self, part: PartWriter) -> None:
-        part.facts |= {"kind": "random", "seed": self._seed}
+        part.facts |= {"kind": self._kind, "seed": self._seed}
 
     def parse(self, words: Sequence[str]) -> Tree:
-        return untagged(random_tree(len(words), random.Random(f"{self._seed} {' '.join(words)}")))
+        if self._kind == "random":
+            return untagged(random_tree(len(words), random.Random(f"{self._seed} {' '.join(words)}")))
+        return untagged(left_branching(len(words)) if self._kind == "left-branching" else right_branching(len(words)))
+
+
+def copy_udpipe(location: str, copy: Path) -> UdpipeParser:
+    """UDPipe reads only plain local files."""
+    with open_binary(location) as model, copy.open("wb") as file:
+        shutil.copyfileobj(model, file)
+    return UdpipeParser(copy, location)
 
 
 def worded_positions(words: Sequence[str]) -> list[int]:
@@ -98,6 +123,6 @@ def save_parser(parser: Parser, folder: Path) -> None:
 def load_parser(part: Part) -> Parser:
     if part.facts["kind"] == "udpipe":
         return UdpipeParser(part.folder / UDPIPE_FILE)
-    if part.facts["kind"] == "random":
-        return RandomParser(part.facts["seed"])
-    return ValenceParser(Tagger.load(part), part.load("grammar", Grammar))
+    if part.facts["kind"] == "valence":
+        return ValenceParser(Tagger.load(part), part.load("grammar", Grammar))
+    return BaselineParser(part.facts["kind"], part.facts["seed"])

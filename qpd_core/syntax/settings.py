@@ -5,6 +5,8 @@ from typing import Annotated
 
 from annotated_types import Ge, Le
 
+UDPIPE_ITERATIONS = 5
+
 
 @dataclass(frozen=True)
 class ClusterSettings:

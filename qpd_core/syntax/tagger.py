@@ -27,7 +27,9 @@ def word_features(word: str) -> list[str]:
 class Tagger:
     """`weights` is [features + 1, tags]: its last row holds each tag's log normaliser, negated."""
 
-    def __init__(self, names: Sequence[str], features: Vocabulary, weights: np.ndarray, log_transitions: np.ndarray) -> None:
+    def __init__(
+        self, names: Sequence[str], features: Vocabulary, weights: np.ndarray, log_transitions: np.ndarray
+    ) -> None:
         self.names, self._features, self._weights, self._transitions = list(names), features, weights, log_transitions
         self._emission = functools.lru_cache(maxsize=1 << 16)(self._log_emission)
 
@@ -43,7 +45,9 @@ class Tagger:
         part.append("transitions", self._transitions)
 
     def tag(self, words: Sequence[str]) -> np.ndarray:
-        return best_tags(self._transitions, np.array([self._emission(word) for word in words]).reshape(-1, len(self.names)))
+        return best_tags(
+            self._transitions, np.array([self._emission(word) for word in words]).reshape(-1, len(self.names))
+        )
 
     def _log_emission(self, word: str) -> np.ndarray:
         known = self._features.numbers

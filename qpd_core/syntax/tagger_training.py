@@ -64,7 +64,13 @@ class Objective:
             done = iter(range(1, iterations + 2))
             options = {"maxiter": iterations, "maxcor": 6}
             found = optimize.minimize(
-                self.loss, start, (expect,), "L-BFGS-B", True, callback=lambda _: report(next(done), iterations), options=options
+                self.loss,
+                start,
+                (expect,),
+                "L-BFGS-B",
+                True,
+                callback=lambda _: report(next(done), iterations),
+                options=options,
             )
         logits, weights = self.split(found.x)
         normalisers = logsumexp(self._design @ weights, axis=0)
@@ -84,9 +90,14 @@ def induce_tagger(sentences: Sequence[Sequence[str]], settings: InductionSetting
     return objective.fit(start, marginal_expectation(objective.text), settings.tagger_iterations, names)
 
 
-def fit_tagger(sentences: Sequence[Sequence[str]], tags: Sequence[Sequence[str]], settings: InductionSettings) -> Tagger:
+def fit_tagger(
+    sentences: Sequence[Sequence[str]], tags: Sequence[Sequence[str]], settings: InductionSettings
+) -> Tagger:
     names = Vocabulary(sorted(set(chain.from_iterable(tags))))
-    objective, numbered = Objective(sentences, len(names), settings.tagger_penalty / 10), from_rows(map(names.encode, tags))
+    objective, numbered = (
+        Objective(sentences, len(names), settings.tagger_penalty / 10),
+        from_rows(map(names.encode, tags)),
+    )
     passed, emitted = np.zeros((len(names) + 1, len(names) + 1)), np.zeros((len(objective.words), len(names)))
     bigrams = count_bigrams(numbered, len(names))
     passed[tuple(bigrams.keys.T)] = bigrams.sums[:, 0]
@@ -104,7 +115,9 @@ def marginal_expectation(text: Ragged) -> Expectation:
     def expect(transitions: np.ndarray, emissions: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
         probabilities = np.exp(transitions), np.exp(emissions)
         with ThreadPoolExecutor(BLOCKS) as threads:
-            likelihoods, passed, emitted = zip(*threads.map(lambda block: expected_counts(block, *probabilities), blocks), strict=True)
+            likelihoods, passed, emitted = zip(
+                *threads.map(lambda block: expected_counts(block, *probabilities), blocks), strict=True
+            )
         return sum(likelihoods), np.sum(passed, axis=0), np.sum(emitted, axis=0)
 
     return expect

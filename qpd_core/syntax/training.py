@@ -17,7 +17,9 @@ Sentences = Sequence[Sequence[str]]
 Treebank = list[tuple[list[str], Tree]]
 
 # Only tags and unlabelled arcs are wanted, which makes training many times quicker than UDPipe's defaults.
-_TAGGER_OPTIONS = "models=1;iterations={};use_lemma=0;provide_lemma=0;use_xpostag=0;provide_xpostag=0;use_feats=0;provide_feats=0"
+_TAGGER_OPTIONS = (
+    "models=1;iterations={};use_lemma=0;provide_lemma=0;use_xpostag=0;provide_xpostag=0;use_feats=0;provide_feats=0"
+)
 _PARSER_OPTIONS = (
     "iterations={};hidden_layer=80;embedding_form=32;embedding_upostag=16;embedding_feats=0;embedding_deprel=0;"
     "transition_system=projective;transition_oracle=static;structured_interval=0;single_root=0"

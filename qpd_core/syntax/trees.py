@@ -120,7 +120,9 @@ def _ancestors(heads: Sequence[int], word: int) -> Iterable[int]:
 def _arcs_cross(heads: Sequence[int]) -> bool:
     """Arcs from the wall count, so none may pass over a root."""
     open_ends: list[int] = []
-    for start, negated_end in sorted((head, -word) if head < word else (word, -head) for word, head in enumerate(heads, 1)):
+    for start, negated_end in sorted(
+        (head, -word) if head < word else (word, -head) for word, head in enumerate(heads, 1)
+    ):
         while open_ends and open_ends[-1] <= start:
             open_ends.pop()
         if open_ends and open_ends[-1] < -negated_end:

@@ -56,8 +56,12 @@ def expected_counts(grammar: Grammar, sentences: Ragged) -> tuple[float, Grammar
             total += _rooted(grammar, tags, inside, root)
         for root in range(len(tags)):
             counts.roots[tags[root]] += _rooted(grammar, tags, inside, root) / total
-            outside.closed[LEFT, root, 0] = grammar.roots[tags[root]] * inside.closed[RIGHT, root, len(tags) - 1] / total
-            outside.closed[RIGHT, root, len(tags) - 1] = grammar.roots[tags[root]] * inside.closed[LEFT, root, 0] / total
+            outside.closed[LEFT, root, 0] = (
+                grammar.roots[tags[root]] * inside.closed[RIGHT, root, len(tags) - 1] / total
+            )
+            outside.closed[RIGHT, root, len(tags) - 1] = (
+                grammar.roots[tags[root]] * inside.closed[LEFT, root, 0] / total
+            )
         for width in range(len(tags) - 1, -1, -1):
             for start in range(len(tags) - width):
                 _pass_down(grammar, tags, (inside, outside), (LEFT, start + width, start), counts)
@@ -82,7 +86,9 @@ def best_tree(grammar: Grammar, tags: np.ndarray) -> np.ndarray:
                 if _with_child(chart, side, head, other, end) > _with_child(chart, side, head, child, end):
                     child = other
             for other in range(head, child, step):
-                if _meeting(grammar, tags, chart, (side, head, child), other) > _meeting(grammar, tags, chart, (side, head, child), middle):
+                if _meeting(grammar, tags, chart, (side, head, child), other) > _meeting(
+                    grammar, tags, chart, (side, head, child), middle
+                ):
                     middle = other
             heads[child] = head + 1
             for item in ((child, end), (child, middle + step), (head, middle)):
@@ -132,12 +138,17 @@ def _rooted(grammar: Grammar, tags: np.ndarray, chart: _Chart, root: int) -> flo
 
 
 @inline
-def _pass_down(grammar: Grammar, tags: np.ndarray, charts: tuple[_Chart, _Chart], item: tuple[int, int, int], counts: Grammar) -> None:
+def _pass_down(
+    grammar: Grammar, tags: np.ndarray, charts: tuple[_Chart, _Chart], item: tuple[int, int, int], counts: Grammar
+) -> None:
     """The three equations of one span, differentiated."""
     (inside, outside), (side, head, end) = charts, item
     step, tag, has_child = 2 * side - 1, tags[head], int(end != head)
     counts.decisions[side, tag, has_child, STOP] += outside.closed[side, head, end] * inside.closed[side, head, end]
-    growing = outside.growing[side, head, end] + outside.closed[side, head, end] * grammar.decisions[side, tag, has_child, STOP]
+    growing = (
+        outside.growing[side, head, end]
+        + outside.closed[side, head, end] * grammar.decisions[side, tag, has_child, STOP]
+    )
     for child in range(head + step, end + step, step):
         outside.arc[side, head, child] += growing * inside.closed[side, child, end]
         outside.closed[side, child, end] += growing * inside.arc[side, head, child]

@@ -19,7 +19,9 @@ def induce_grammar(sentences: Iterable[np.ndarray], tags: int, settings: Inducti
     """`sentences` hold tags, without punctuation."""
     by_length = sorted((each for each in sentences if 0 < len(each) <= LONGEST_SENTENCE // 3), key=len)
     short = [each for each in by_length if len(each) <= settings.grammar_length]
-    chosen = short[:: -(-len(short) // MOST_SENTENCES)] if len(short) >= FEWEST_SENTENCES else by_length[:FEWEST_SENTENCES]
+    chosen = (
+        short[:: -(-len(short) // MOST_SENTENCES)] if len(short) >= FEWEST_SENTENCES else by_length[:FEWEST_SENTENCES]
+    )
     grammar, text = normalised(_convex_counts(chosen, tags)), from_rows(chosen)
     for _ in range(settings.grammar_iterations):
         grammar = normalised(expected_counts(grammar, text)[1])
@@ -64,6 +66,11 @@ def _add_counts(counts: Grammar, sentences: np.ndarray, parents: np.ndarray) -> 
         arcs = parents[:, :, :size] * on_side
         counts.children[side] += np.bincount(pairs, arcs.ravel(), tags * tags).reshape(tags, tags)
         some = 1 - (1 - arcs).prod(axis=1)
-        events = {(0, STOP): 1 - some, (0, GO_ON): some, (1, STOP): some, (1, GO_ON): np.maximum(arcs.sum(axis=1) - some, 0)}
+        events = {
+            (0, STOP): 1 - some,
+            (0, GO_ON): some,
+            (1, STOP): some,
+            (1, GO_ON): np.maximum(arcs.sum(axis=1) - some, 0),
+        }
         for (has_child, decision), chances in events.items():
             counts.decisions[side, :, has_child, decision] += np.bincount(sentences.ravel(), chances.ravel(), tags)

@@ -50,12 +50,17 @@ def _phrases(decoder: Decoder, decoded: Decoded, paths: Paths, parents: np.ndarr
     lattice, phrases, written = decoded.lattice, [], 0
     for place in range(paths.edges.offsets[rank], paths.edges.offsets[rank + 1]):
         option = lattice.options[paths.edges.values[place]]
-        (start, end), length = lattice.spans[option].tolist(), int(np.diff(lattice.words.offsets[option : option + 2])[0])
+        (start, end), length = (
+            lattice.spans[option].tolist(),
+            int(np.diff(lattice.words.offsets[option : option + 2])[0]),
+        )
         if lattice.pairs[option] == NO_PAIR:
             links = [(source, target) for target in range(length) for source in range(end - start)]
         else:
             links = decoder.links(lattice.pairs[option])
         links = [(start + source, written + target) for source, target in links]
-        phrases.append(Phrase((start, end), (written, written + length), None if parents is None else int(parents[place]), links))
+        phrases.append(
+            Phrase((start, end), (written, written + length), None if parents is None else int(parents[place]), links)
+        )
         written += length
     return phrases

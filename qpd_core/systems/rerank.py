@@ -49,7 +49,9 @@ class PhraseRerank(System[Decoded]):
         return decoder.decode(sentence, weights, search, wider.max_edges)
 
     def search(self, space: Decoded, weights: np.ndarray, k: int) -> Candidates:
-        return candidates_of(self.model.decoder, space, best_paths(space.lattice, score_edges(space.lattice, weights), k))
+        return candidates_of(
+            self.model.decoder, space, best_paths(space.lattice, score_edges(space.lattice, weights), k)
+        )
 
     def to_columns(self, spaces: Sequence[Decoded]) -> dict[str, Any]:
         from qpd_core.phrase.lattice_table import to_columns
@@ -75,7 +77,10 @@ class Qpd(PhraseRerank):
 
     def starting_weights(self) -> list[dict[str, float]]:
         return [
-            {feature: self.base_weights.get(feature, weight * (feature in PROBABILITY_FEATURES)) for feature in self.features}
+            {
+                feature: self.base_weights.get(feature, weight * (feature in PROBABILITY_FEATURES))
+                for feature in self.features
+            }
             for weight in STARTING_PROBABILITY_WEIGHTS
         ]
 
@@ -84,7 +89,9 @@ class Qpd(PhraseRerank):
         all_weights = np.zeros(len(decoder.features) + len(FEATURES), np.float32)
         all_weights[self._columns] = weights
         limits = Limits(parsing.max_source_length, parsing.max_target_length)
-        paths, parents = self.model.lattice_parser.parse(space, all_weights, limits, k, source_tree=self.needs_source_tree)
+        paths, parents = self.model.lattice_parser.parse(
+            space, all_weights, limits, k, source_tree=self.needs_source_tree
+        )
         if len(paths.scores):
             return candidates_of(decoder, space, paths._replace(features=paths.features[:, self._columns]), parents)
 

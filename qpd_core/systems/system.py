@@ -51,7 +51,9 @@ class Candidates(NamedTuple):
     """Whether the system's own search found nothing, and its base system's best stands in."""
 
     def tokens(self, rank: int) -> list[str]:
-        return self.output_words.spell(self.words.values[self.words.offsets[rank] : self.words.offsets[rank + 1]].tolist())
+        return self.output_words.spell(
+            self.words.values[self.words.offsets[rank] : self.words.offsets[rank + 1]].tolist()
+        )
 
 
 class System(ABC, Generic[Space]):

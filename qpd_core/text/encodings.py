@@ -56,7 +56,9 @@ def is_damaged_utf8(sample: bytes) -> bool:
 
 def guess_code_page(sample: bytes, languages: tuple[str, ...]) -> str | None:
     """Among those in use for the languages, or else among all."""
-    usual = [pages for language in languages for codes, pages in _CODE_PAGES.items() if primary(language) in codes.split()]
+    usual = [
+        pages for language in languages for codes, pages in _CODE_PAGES.items() if primary(language) in codes.split()
+    ]
     # A file in two languages needs the code page of the one that ASCII serves worse.
     candidates = next((pages for pages in usual if pages != _WESTERN), _WESTERN if usual else ())
     runs = re.findall(rb"[\x80-\xff]+", sample)

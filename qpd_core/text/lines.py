@@ -21,26 +21,28 @@ class _Unreadable(Exception):
     """Its arguments are the problem and the remedy. The text up to the fault has been given."""
 
 
-def read_lines(location: str, encoding: str | None = None, languages: tuple[str, ...] = ()) -> Iterator[str]:
+def read_lines(
+    location: str, encoding: str | None = None, languages: tuple[str, ...] = (), *, normalise: bool = True
+) -> Iterator[str]:
     """In NFC, without their ends. CR ends a line only in a file with no LF. `languages` help to guess a code page."""
     pending, number, end = "", 0, None
     try:
         for block in _blocks(location, encoding, languages):
             pending += block
             if end is None and ("\n" in pending or len(pending) > LONGEST_LINE):
-                end = _line_end(pending)
+                end = "\n" if "\n" in pending else "\r"
             *lines, pending = pending.split(end) if end else [pending]
             for line in lines:
-                yield _clean(line)
+                yield _clean(line, normalise)
                 number += 1
             if len(pending) > LONGEST_LINE:
-                _clean(pending)
+                _clean(pending, normalise)
     except _Unreadable as fault:
         number += 0 if end else pending.count("\r")
         raise InputError(fault.args[0], fault.args[1], location, number + 1) from None
     *lines, last = pending.split(end or "\r")
     last = last.removesuffix("\x1a")  # DOS ends a file so.
-    yield from map(_clean, [*lines, last] if last.strip("\ufeff\n") else lines)
+    yield from (_clean(line, normalise) for line in ([*lines, last] if last.strip("\ufeff\n") else lines))
 
 
 def read_text(location: str, encoding: str | None = None, languages: tuple[str, ...] = ()) -> Iterator[str]:
@@ -54,15 +56,13 @@ def read_text(location: str, encoding: str | None = None, languages: tuple[str, 
         raise InputError(fault.args[0], fault.args[1], location, lines + 1) from None
 
 
-def _line_end(text: str) -> str:
-    return "\n" if "\n" in text else "\r"
-
-
-def _clean(line: str) -> str:
+def _clean(line: str, normalise: bool) -> str:
     if len(line) > LONGEST_LINE:
-        raise _Unreadable(f"The line is longer than the limit of {LONGEST_LINE:,} characters.", "Put one sentence on each line.")
-    # Files that were joined keep their byte-order marks.
-    return unicodedata.normalize("NFC", line.lstrip("\ufeff").rstrip("\r"))
+        raise _Unreadable(
+            f"The line is longer than the limit of {LONGEST_LINE:,} characters.", "Put one sentence on each line."
+        )
+    line = line.lstrip("\ufeff").rstrip("\r")  # Files that were joined keep their byte-order marks.
+    return unicodedata.normalize("NFC", line) if normalise else line
 
 
 def _blocks(location: str, encoding: str | None, languages: tuple[str, ...]) -> Iterator[str]:
@@ -77,7 +77,11 @@ def _blocks(location: str, encoding: str | None, languages: tuple[str, ...]) -> 
             except UnicodeDecodeError as error:
                 block = held + block
                 _refuse_binary(block.decode("latin-1") if undecided else "")
-                if not undecided or encodings.is_damaged_utf8(block) or not (encoding := encodings.guess_code_page(block, languages)):
+                if (
+                    not undecided
+                    or encodings.is_damaged_utf8(block)
+                    or not (encoding := encodings.guess_code_page(block, languages))
+                ):
                     yield error.object[: error.start].decode(error.encoding, "replace")
                     raise _undecodable(error, encoding or "UTF-8") from None
                 _warn_of_code_page(location, encoding)
@@ -103,7 +107,9 @@ def _decoder(encoding: str, location: str) -> codecs.IncrementalDecoder:
 
 def _refuse_binary(text: str) -> None:
     if encodings.has_control_characters(text):
-        raise _Unreadable("The file holds binary data, not text.", "Check the path, or export the content as UTF-8 text.")
+        raise _Unreadable(
+            "The file holds binary data, not text.", "Check the path, or export the content as UTF-8 text."
+        )
 
 
 def _undecodable(error: UnicodeDecodeError, encoding: str) -> _Unreadable:

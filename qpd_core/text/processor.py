@@ -25,7 +25,9 @@ class Side:
         return self.truecaser.truecase(self.tokeniser.split(text))
 
 
-def write_text_part(folder: Path, tokenisers: Sequence[Tokeniser], forms: Sequence[Sequence[str]], untouched: bool = False) -> None:
+def write_text_part(
+    folder: Path, tokenisers: Sequence[Tokeniser], forms: Sequence[Sequence[str]], untouched: bool = False
+) -> None:
     with write_part(folder) as part:
         for side, tokeniser, usual in zip(SIDES, tokenisers, forms, strict=True):
             part.facts[side] = dataclasses.asdict(tokeniser)
@@ -43,7 +45,9 @@ class TextProcessor:
         """Whether input is taken exactly as it is: nothing protected, segmented or split."""
 
     def glossary(self, terms: Iterable[tuple[str, str]]) -> Glossary:
-        return Glossary((self.source.tokeniser.split(source), self.target.tokeniser.split(target)) for source, target in terms)
+        return Glossary(
+            (self.source.tokeniser.split(source), self.target.tokeniser.split(target)) for source, target in terms
+        )
 
     def prepare(self, line: str, known: Container[str], glossary: Glossary | None = None) -> Sentence:
         """`known` are the model's source words: an unknown word in capitals takes its usual case if that is one."""
@@ -51,16 +55,23 @@ class TextProcessor:
         if glossary is not None:
             forced += glossary.find(tokens)
         if not self.untouched and may_hold_protected(line):
-            forced += [Forced(place, place + 1, (token,)) for place, token in enumerate(tokens) if PROTECTED.fullmatch(token)]
+            forced += [
+                Forced(place, place + 1, (token,)) for place, token in enumerate(tokens) if PROTECTED.fullmatch(token)
+            ]
         if not self.source.tokeniser.pretokenized:
             casing = self.source.truecaser
-            tokens = [casing.usual(word) if word not in known and casing.usual(word) in known else word for word in casing.truecase(tokens)]
+            tokens = [
+                casing.usual(word) if word not in known and casing.usual(word) in known else word
+                for word in casing.truecase(tokens)
+            ]
         return Sentence(tokens, None, _without_overlaps(forced))
 
     def finish(self, tokens: Sequence[str], line: str, sentence: Sentence) -> str:
         tokeniser = self.target.tokeniser
         if not tokeniser.pretokenized:
-            copied = (word for start, end, words in sentence.forced for word in words if word in sentence.words[start:end])
+            copied = (
+                word for start, end, words in sentence.forced for word in words if word in sentence.words[start:end]
+            )
             tokens = recase(tokens, DO_NOT_TRANSLATE.sub(r"\1", line).split(), copied)
         return tokeniser.join(tokens)
 

@@ -77,7 +77,10 @@ def _rules(language: str) -> Any:
     lower, letters = frozenset(rules.IsLower), frozenset(rules.IsAlpha)
     rules.islower, rules.isanyalpha = lower.issuperset, lambda text: not letters.isdisjoint(text)
     # The original's class of letters lacks some scripts' marks and all of Han, and would split between them.
-    rules.PAD_NOT_ISALNUM = re.compile(rf"([^\w\s.'`,\-\u0300-\u036f\u0900-\u0963\u0966-\u0eff\u200c\u200d{rules.IsAlnum}])"), r" \1 "
+    rules.PAD_NOT_ISALNUM = (
+        re.compile(rf"([^\w\s.'`,\-\u0300-\u036f\u0900-\u0963\u0966-\u0eff\u200c\u200d{rules.IsAlnum}])"),
+        r" \1 ",
+    )
     return rules
 
 

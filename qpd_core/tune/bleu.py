@@ -17,7 +17,9 @@ def statistics(candidates: Ragged, references: Sequence[Sequence[int]]) -> np.nd
     """int32[candidates, 6]"""
     most: Counter[tuple[int, ...]] = Counter()
     for words in references:
-        most |= Counter(tuple(words[start : start + size]) for size in range(1, ORDER + 1) for start in range(len(words) - size + 1))
+        most |= Counter(
+            tuple(words[start : start + size]) for size in range(1, ORDER + 1) for start in range(len(words) - size + 1)
+        )
     # A trie of the references' n-grams. State 0 is its root, and also where a word that does not fit leads.
     vocabulary = np.array([*sorted({ngram[-1] for ngram in most}), np.iinfo(np.int32).max])
     states = {ngram: state for state, ngram in enumerate([(), *most])}

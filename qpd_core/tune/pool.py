@@ -40,7 +40,9 @@ def without_penalties(lists: Lists, penalties: np.ndarray) -> Lists:
     """Drop the features of a mask, and the candidates that they rule out whatever the other weights are."""
     starts, paid = lists.starts(), lists.features[:, penalties].sum(axis=1)
     rows = np.flatnonzero(paid == np.maximum.reduceat(paid, starts[:-1])[run_numbers(starts)])
-    return Lists(lists.lines[rows], lists.features.take(rows, axis=0).compress(~penalties, axis=1), lists.statistics[rows])
+    return Lists(
+        lists.lines[rows], lists.features.take(rows, axis=0).compress(~penalties, axis=1), lists.statistics[rows]
+    )
 
 
 @kernel

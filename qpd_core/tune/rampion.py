@@ -32,7 +32,9 @@ def rampion(pool: Lists, weights: np.ndarray, settings: RampionSettings, random:
     for _ in range(settings.bounds):
         hopes = best_of_each(features @ weights.astype(np.float32) - costs, starts)
         for _ in range(settings.passes):
-            _descend(features, costs, starts, hopes, random.permutation(len(hopes)), weights, start, (settings.step, pull))
+            _descend(
+                features, costs, starts, hopes, random.permutation(len(hopes)), weights, start, (settings.step, pull)
+            )
     return weights
 
 

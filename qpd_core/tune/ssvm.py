@@ -36,7 +36,9 @@ def ssvm(pool: Lists, weights: np.ndarray, settings: SsvmSettings, random: np.ra
     return max(cutting_planes(pool, weights, settings, random), key=lambda iterate: iterate.bleu).weights
 
 
-def cutting_planes(pool: Lists, weights: np.ndarray, settings: SsvmSettings, random: np.random.Generator) -> Iterator[Iterate]:
+def cutting_planes(
+    pool: Lists, weights: np.ndarray, settings: SsvmSettings, random: np.random.Generator
+) -> Iterator[Iterate]:
     starts, quality = pool.starts(), sentence_bleu(pool.statistics, settings.reference_padding)
     sentence = run_numbers(starts)
     oracles = best_of_each(quality, starts)

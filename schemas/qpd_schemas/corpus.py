@@ -7,12 +7,62 @@ from qpd_schemas.table import Table, column
 ROWS_PER_PART = 5_000
 """Sentences in a part of a training table. A part is the unit of Spark's work, so this bounds a task's memory."""
 
-SENTENCES_PER_PART = 250
+SENTENCES_PER_PART = 128
 """The same for dev and test sets, whose sentences cost far more each."""
+
+DEV = "dev"
+"""The set that weights are tuned on."""
 
 SHARD = column("shard", pa.int32(), "Which of the experiment's corpora the sentence came from, counted from 0.")
 LINE = column("line", pa.int64(), "The sentence's line or record in its file, counted from 1.")
 LINKS = pa.list_(pa.struct([("source", pa.int16()), ("target", pa.int16())]))
+
+_HEADS, _TAGS = pa.list_(pa.int16()), pa.list_(pa.string())
+_GIVEN_TREE = "from the user's file, made projective. Null if none was given."
+_SOURCE_TREE = (
+    column("source_heads", _HEADS, f"Each source token's parent, {_GIVEN_TREE}", nullable=True),
+    column("source_tags", _TAGS, "Their tags.", nullable=True),
+)
+_RAW_PAIR = (
+    column("source", pa.string(), "The source as given."),
+    column("target", pa.string(), "The target as given."),
+)
+
+RAW_CORPUS = Table(
+    "raw_corpus",
+    "Every pair of the training files, as read.",
+    (
+        SHARD,
+        LINE,
+        *_RAW_PAIR,
+        column("fault", pa.string(), "Why the files themselves make it unfit, if they do.", nullable=True),
+        column("links", LINKS, "From the user's file. Null if none was given.", nullable=True),
+        *_SOURCE_TREE,
+        column("target_heads", _HEADS, f"Each target token's parent, {_GIVEN_TREE}", nullable=True),
+        column("target_tags", _TAGS, "Their tags.", nullable=True),
+    ),
+)
+
+RAW_MONOLINGUAL = Table("raw_monolingual", "The extra target-language text, as read.", (SHARD, LINE, _RAW_PAIR[1]))
+
+RAW_SENTENCES = Table(
+    "raw_sentences",
+    "The dev set and the test sets, as read or held out.",
+    (LINE, _RAW_PAIR[0], column("references", pa.list_(pa.string()), "Its references as given."), *_SOURCE_TREE),
+    partitioned_by=("set",),
+)
+
+REJECTED = Table(
+    "rejected",
+    "The training pairs that were set aside.",
+    (
+        SHARD,
+        column("file", pa.string(), "The file that it came from."),
+        LINE,
+        column("reason", pa.string(), "Why it was set aside."),
+        *_RAW_PAIR,
+    ),
+)
 
 CORPUS = Table(
     "corpus",
@@ -45,11 +95,9 @@ ALIGNMENTS = Table(
 
 SENTENCES = Table(
     "sentences",
-    "The dev set and the test sets, one row per line.",
+    "The dev set and the test sets, tokenised.",
     (
         LINE,
-        column("raw_source", pa.string(), "The source line as the user gave it."),
-        column("raw_references", pa.list_(pa.string()), "Its references as the user gave them."),
         column("source", pa.string(), "Source tokens, joined by single spaces."),
         column("references", pa.list_(pa.string()), "Each reference's tokens, joined by single spaces."),
     ),

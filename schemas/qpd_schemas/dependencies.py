@@ -43,7 +43,9 @@ def _table(
         *(column(score, pa.float32(), meaning) for score, meaning in scores.items()),
         *(_arc_columns(arc) if arc else ()),
         *ids,
-        column("shape", pa.int8(), "The direction (0 to 2), plus 4 if swapped, 8 for a target gap, 16 for a source gap."),
+        column(
+            "shape", pa.int8(), "The direction (0 to 2), plus 4 if swapped, 8 for a target gap, 16 for a source gap."
+        ),
     )
     return Table(name, description, columns)
 

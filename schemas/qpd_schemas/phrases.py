@@ -40,7 +40,9 @@ PHRASE_PAIRS = Table(
         column("target_given_source", pa.float32(), "Relative frequency of the target phrase."),
         column("lexical_target_given_source", pa.float32(), "Its lexical weight."),
         *(
-            column(f"{kind}_{side}", pa.float32(), f"Smoothed chance that the order is {kind} with the phrase {side} it.")
+            column(
+                f"{kind}_{side}", pa.float32(), f"Smoothed chance that the order is {kind} with the phrase {side} it."
+            )
             for kind, side in _ORIENTATIONS
         ),
         column("orientation_counts", pa.list_(pa.int64()), "The six counts behind those, in the same order."),

@@ -1,4 +1,4 @@
-"""Tables of the tuning rounds."""
+"""Tables of the tuning rounds, and of the translations that follow."""
 
 import pyarrow as pa
 
@@ -47,3 +47,19 @@ CANDIDATES = Table(
 
 SEARCH_SPACES = {LATTICES.name: LATTICES}
 """The tables in which systems keep what they prepare."""
+
+_STATISTICS = pa.list_(pa.float32())
+
+TRANSLATIONS = Table(
+    "translations",
+    "Each system's translations of the dev set and the test sets.",
+    (
+        LINE,
+        column("translation", pa.string(), "As `qpd translate` prints it."),
+        column(
+            "structure", pa.string(), "Its phrases, links and trees, as `qpd translate --format jsonl` prints them."
+        ),
+        *(column(name, _STATISTICS, f"sacrebleu's statistics for {name}.") for name in ("bleu", "chrf", "ter")),
+    ),
+    partitioned_by=("system", "set"),
+)

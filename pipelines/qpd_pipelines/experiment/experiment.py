@@ -1,14 +1,95 @@
 """An experiment: the data, and the settings of every step."""
 
+import difflib
+from dataclasses import dataclass, fields
+from typing import Annotated, Any, Literal, Self
+
+from annotated_types import MinLen
+from pydantic import field_validator, model_validator
+
+from qpd_core.dependency.settings import DependencySettings, ParsingSettings
+from qpd_core.lm.settings import NgramSettings
+from qpd_core.phrase.settings import DecoderSettings, LatticeSettings, PhraseSettings
+from qpd_core.systems.presets import PRESETS
+from qpd_core.systems.registry import BASELINE, SYSTEMS, with_bases
+from qpd_core.systems.system import SearchSettings
+from qpd_core.tune.tuners import TuningSettings
 from qpd_jobs.cluster import SparkSettings
 from qpd_pipelines.experiment.fields import Location, OneOrMore
 from qpd_pipelines.experiment.syntax import SyntaxSettings
 
 
+@dataclass(frozen=True)
+class LanguageModelSettings(NgramSettings):
+    arpa: Location | None = None
+    monolingual: OneOrMore[Location] = ()
+
+    @property
+    def ngrams(self) -> NgramSettings:
+        """The part that executors need."""
+        return NgramSettings(self.order, self.min_counts)
+
+
 class Experiment(SyntaxSettings):
     output: Location
-    systems: OneOrMore[str] = ("phrase", "qpd")
+    systems: Annotated[OneOrMore[str], MinLen(1)] = ("phrase", "qpd")
+    preset: Literal["default", "fast", "paper"] = "default"
+    language_model: LanguageModelSettings = LanguageModelSettings()
+    phrases: PhraseSettings = PhraseSettings()
+    dependencies: DependencySettings = DependencySettings()
+    decoder: DecoderSettings = DecoderSettings()
+    lattice: LatticeSettings = LatticeSettings()
+    parsing: ParsingSettings = ParsingSettings()
+    tuning: TuningSettings = TuningSettings()
     spark: SparkSettings = SparkSettings()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _over_the_preset(cls, given: Any) -> Any:
+        if not isinstance(given, dict):
+            return given
+        preset = PRESETS.get(str(given.get("preset")), {})
+        return given | {
+            name: values | given.get(name, {})
+            for name, values in preset.items()
+            if isinstance(given.get(name, {}), dict)
+        }
+
+    @field_validator("systems")
+    @classmethod
+    def _known_systems(cls, names: tuple[str, ...]) -> tuple[str, ...]:
+        for name in names:
+            if name not in SYSTEMS:
+                nearest = difflib.get_close_matches(name, SYSTEMS, n=1)
+                raise ValueError(
+                    f"There is no system `{name}`. Choose "
+                    + (f"`{nearest[0]}`, perhaps" if nearest else f"among {', '.join(SYSTEMS)}")
+                )
+        return names
+
+    @model_validator(mode="after")
+    def _trees_from_one_parser(self) -> Self:
+        type(self)._known_systems(tuple(self.tuning.tuners))  # type: ignore[call-arg]
+        if self.needs_source_trees and self.tunes_on_given_trees:
+            for name in self.sets:
+                if not self.has_source_trees(name):
+                    raise ValueError(
+                        f"The dev set has `source_trees`, so the set `{name}` needs them too, from the same parser"
+                    )
+        return self
+
+    @property
+    def trained_systems(self) -> list[str]:
+        """Those asked for, those that they build on, and the baseline that they are compared with."""
+        return with_bases([BASELINE, *self.systems])
+
+    @property
+    def needs_source_trees(self) -> bool:
+        return any(SYSTEMS[name].needs_source_tree for name in self.systems)
+
+    @property
+    def search(self) -> SearchSettings:
+        return SearchSettings(**{field.name: getattr(self, field.name) for field in fields(SearchSettings)})
 
     def __hash__(self) -> int:
         """Luigi hashes a task's parameters, and some sections are dictionaries."""

@@ -2,6 +2,7 @@
 
 import os
 from typing import Annotated, Any, TypeVar
+from urllib.parse import unquote, urlsplit
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, ValidationInfo
 
@@ -15,6 +16,8 @@ class Section(BaseModel):
 
 
 def _from_experiment_folder(location: str, info: ValidationInfo) -> str:
+    if location.startswith("file:"):
+        return unquote(urlsplit(location, allow_fragments=False)._replace(scheme="", netloc="").geturl())
     if "://" in location:
         return location
     return os.path.abspath(os.path.join((info.context or {}).get("folder", ""), os.path.expanduser(location)))

@@ -20,12 +20,16 @@ SEE_DOCS = "docs/settings.md lists every setting."
 
 def load_experiment(path: str | os.PathLike[str]) -> Experiment:
     """Read and check an experiment file. Its paths come back absolute."""
-    text = _read(Path(path))
+    return parse_experiment(_read(Path(path)), path)
+
+
+def parse_experiment(text: str, path: str | os.PathLike[str]) -> Experiment:
     try:
         return Experiment.model_validate(tomllib.loads(text), context={"folder": str(Path(path).absolute().parent)})
     except tomllib.TOMLDecodeError as error:
         line = re.search(r"line (\d+)", str(error))
         remedy = "Correct the TOML there; text needs quotes, and a Windows path single ones."
+        remedy += "" if str(path).endswith(".toml") else " If this is a corpus, add --output DIR."
         raise InputError(f"{error}.", remedy, path, int(line[1]) if line else None) from None
     except ValidationError as errors:
         # A misspelt key also shows as a missing one, and the misspelling is the more useful to hear of.
@@ -40,7 +44,9 @@ def _read(path: Path) -> str:
     except OSError as error:
         raise InputError(f"The experiment file cannot be read: {error.strerror}.", "Check the path.", path) from None
     except UnicodeDecodeError:
-        raise InputError("The experiment file is not UTF-8 text.", "Save it as UTF-8.", path) from None
+        raise InputError(
+            "The experiment file is not UTF-8 text.", "Save it as UTF-8. If this is a corpus, add --output DIR.", path
+        ) from None
 
 
 def _explain(error: dict[str, Any]) -> tuple[str, str]:

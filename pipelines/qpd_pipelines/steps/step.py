@@ -5,21 +5,25 @@ import hashlib
 import json
 import logging
 import os
-import shutil
-import time
-from collections.abc import Iterator
+from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import luigi
 from luigi.task import flatten
 from pydantic_core import to_json
 
-from qpd_core.model.part import write_json
+from qpd_core.folders import locked
 from qpd_jobs.cluster import Cluster
 from qpd_jobs.run import Run
+from qpd_jobs.storage import Place
+from qpd_jobs.tables import StoredTable
 from qpd_pipelines.experiment import Experiment, load_experiment
+from qpd_pipelines.steps.usage import measured
 from qpd_schemas import FORMAT_VERSION
+
+Product = Path | StoredTable
+Facts = dict[str, Any]
 
 log = logging.getLogger(__name__)
 
@@ -54,84 +58,127 @@ class Step(luigi.Task):
     task_namespace = "qpd"
     experiment: Experiment = ExperimentParameter()  # type: ignore[assignment]
 
-    def settings(self) -> Any:
-        """All that the result depends on besides the required steps: settings, and digests of the files read."""
-        return None
+    by_content: ClassVar[bool] = False
+    """Whether later steps go by a hash of its products, and so stand if it runs again to the same result."""
 
-    def products(self) -> list[Path]:
-        """The files and folders that this step alone writes. They are removed before it runs."""
+    def settings(self) -> dict[str, Any]:
+        """All that the result depends on besides the required steps: settings, and digests of the files read."""
+        return {}
+
+    def products(self) -> list[Product]:
+        """The files, folders and tables that this step alone writes. They are removed before it runs."""
         raise NotImplementedError
 
-    def make(self) -> dict[str, Any] | None:
+    def make(self) -> Facts | None:
         """Write the products. What it returns is kept in the manifest, as the step's `facts`."""
         raise NotImplementedError
 
+    def step(self, kind: type["Step"], *arguments: Any) -> "Step":
+        """Another step of the same experiment."""
+        return kind(self.experiment, *arguments)
+
     @property
-    def run_folder(self) -> Run:
-        return Run(Path(self.experiment.output))
+    def store(self) -> Run:
+        return Run(self.experiment.output)
 
     @property
     def cluster(self) -> Cluster:
-        return Cluster(self.experiment.spark)
+        return Cluster(self.experiment.spark, self.store.log)
 
     @property
     def name(self) -> str:
-        values = [str(value) for key, value in self.param_kwargs.items() if key != "experiment"]
-        return "-".join([type(self).__name__, *values])
+        return "-".join(
+            [type(self).__name__, *(str(value) for key, value in self.param_kwargs.items() if key != "experiment")]
+        )
 
     @property
-    def facts(self) -> dict[str, Any]:
-        return dict(self._manifest()["facts"])
+    def manifest(self) -> dict[str, Any]:
+        try:
+            return dict(json.loads(self._manifest_place.read() or b"{}"))
+        except ValueError:
+            return {}
 
-    def fingerprint(self, known: dict[str, str] | None = None) -> str:
-        known = {} if known is None else known
-        if self.name not in known:
-            required = [step.fingerprint(known) for step in flatten(self.requires())]
-            known[self.name] = hashlib.sha256(to_json([self.name, FORMAT_VERSION, self.settings(), required])).hexdigest()
-        return known[self.name]
-
-    def output(self) -> luigi.LocalTarget:
-        return luigi.LocalTarget(self._manifest_path)
+    @property
+    def facts(self) -> Facts:
+        return dict(self.manifest["facts"])
 
     def complete(self) -> bool:
-        manifest = self._manifest()
-        return manifest.get("fingerprint") == self.fingerprint() and manifest["files"] == self._sizes()
+        return self.why_run({}) is None
+
+    def why_run(self, known: dict["Step", str | None]) -> str | None:
+        """None if it is complete. `known` gathers the answers for it and all that it needs, in an order to run them in."""
+        if self not in known:
+            waiting = [step.name for step in flatten(self.requires()) if step.why_run(known)]
+            known[self] = self._own_reason(settled=not waiting) or (
+                f"it may follow {', '.join(waiting)}" if waiting else None
+            )
+        return known[self]
 
     def run(self) -> Any:
-        log.info("%s: %s", self.name, (type(self).__doc__ or "").split("\n")[0])
-        fingerprint, started = self.fingerprint(), time.monotonic()
-        self._manifest_path.unlink(missing_ok=True)
-        for product in self.products():
-            shutil.rmtree(product) if product.is_dir() else product.unlink(missing_ok=True)
-        facts = self.make() or {}
-        manifest = {
-            "format": FORMAT_VERSION,
-            "fingerprint": fingerprint,
-            "settings": json.loads(to_json(self.settings())),
-            "seconds": round(time.monotonic() - started, 2),
-            "facts": facts,
-            "files": self._sizes(),
-        }
-        write_json(self._manifest_path, manifest)
+        waiting = functools.partial(log.info, "Waiting for another process that is running %s.", self.name)
+        with locked(self.store.folder / "steps" / f".{self.name}.lock", waiting):
+            if self._own_reason(settled=True):
+                self._rebuild()
+
+    def forget(self) -> bool:
+        """Remove the manifest and then the products. Returns whether the step had run."""
+        had_run, files = bool(self.manifest), [Place(str(path)) for path in self.products() if isinstance(path, Path)]
+        for place in [self._manifest_place, *self._places(), *files]:
+            place.remove()
+        return had_run
 
     def __repr__(self) -> str:
         return self.name
 
-    @property
-    def _manifest_path(self) -> Path:
-        return self.run_folder.folder / "steps" / f"{self.name}.json"
+    def _rebuild(self) -> None:
+        log.info("%s: %s", self.name, (type(self).__doc__ or "").split("\n")[0])
+        store, basis = self.store, self._basis()
+        self.forget()
+        with measured() as usage:
+            facts = self.make() or {}
+            for product in self.products():
+                if isinstance(product, Path):
+                    store.publish(product)
+        if self._basis() != basis:
+            raise RuntimeError("Its inputs changed while it ran. Is another experiment writing to the same output?")
+        sizes = self._sizes()
+        digest = self._digest_of_content(sizes) if self.by_content else self.digest_of_basis()
+        manifest = {**basis, "digest": digest, "usage": usage, "facts": facts, "files": sizes}
+        with self._manifest_place.create() as file:
+            file.write(to_json(manifest, indent=1))
 
-    def _manifest(self) -> dict[str, Any]:
-        try:
-            return dict(json.loads(self._manifest_path.read_bytes()))
-        except (FileNotFoundError, ValueError):
-            return {}
+    def digest_of_basis(self) -> str:
+        return hashlib.sha256(to_json([self.name, self._basis()])).hexdigest()
+
+    def _digest_of_content(self, names: Iterable[str]) -> str:
+        digests = {name: hashlib.sha256((self.store.place / name).read() or b"").hexdigest() for name in names}
+        return hashlib.sha256(to_json(digests)).hexdigest()
+
+    def _basis(self) -> dict[str, Any]:
+        inputs = {step.name: step.manifest.get("digest") for step in flatten(self.requires())}
+        return {"format": FORMAT_VERSION, "settings": json.loads(to_json(self.settings())), "inputs": inputs}
+
+    def _own_reason(self, *, settled: bool) -> str | None:
+        """`settled` says whether the steps that it needs are complete, so that their digests mean something."""
+        manifest, basis = self.manifest, self._basis()
+        if not manifest:
+            return "it has not run"
+        for key in ("settings", "inputs") if settled else ("settings",):
+            if changed := [
+                name for name in basis[key] | manifest[key] if basis[key].get(name) != manifest[key].get(name)
+            ]:
+                return f"{', '.join(changed)} changed"
+        return None if manifest["files"] == self._sizes() else "its files are missing or altered"
+
+    @property
+    def _manifest_place(self) -> Place:
+        return self.store.place / "steps" / f"{self.name}.json"
+
+    def _places(self) -> list[Place]:
+        return [
+            product.place if isinstance(product, StoredTable) else self.store.place_of(product)
+            for product in self.products()
+        ]
 
     def _sizes(self) -> dict[str, int]:
-        root = self.run_folder.folder
-        return {file.relative_to(root).as_posix(): file.stat().st_size for file in _files_in(self.products())}
-
-
-def _files_in(products: list[Path]) -> Iterator[Path]:
-    for product in products:
-        yield from (path for path in [product, *sorted(product.rglob("*"))] if path.is_file() and path.name[0] != ".")
+        return {name: size for place in self._places() for name, size in place.files().items()}

@@ -1,0 +1,104 @@
+"""Cluster the target words, and give every sentence a tree."""
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+
+import numpy as np
+import pyarrow as pa
+
+from qpd_core.arrays.ragged import Ragged, offsets_of
+from qpd_core.syntax.clusters import cluster_words
+from qpd_core.syntax.parsers import load_parser
+from qpd_core.syntax.projection import project
+from qpd_core.syntax.settings import ClusterSettings
+from qpd_core.syntax.trees import Tree
+from qpd_jobs.cluster import Cluster
+from qpd_jobs.corpus import given_with
+from qpd_jobs.inputs import corpus_parts, target_text_parts
+from qpd_jobs.run import Run
+from qpd_jobs.sampling import sample_sentences, sampled_rows
+from qpd_schemas.corpus import ALIGNMENTS, CORPUS, RAW_SENTENCES, SENTENCES
+from qpd_schemas.language_model import TARGET_WORDS
+from qpd_schemas.syntax import CLUSTERS, SENTENCE_TREES, SOURCE_TREES, TARGET_TREES
+
+TREES = {"source": SOURCE_TREES, "target": TARGET_TREES}
+OTHER_SIDE = {"source": "target", "target": "source"}
+
+
+def parser_part(side: str) -> str:
+    return f"{side}_parser"
+
+
+def cluster_target_words(run: Run, settings: ClusterSettings) -> None:
+    words, listed = run.open_parts().target_words, run.table(TARGET_WORDS).read_all()
+    pieces = list(map(words.encode_phrases, sample_sentences(target_text_parts(run), "target", settings.sample_words)))
+    lengths = np.concatenate([np.diff(piece.offsets) for piece in pieces])
+    text = Ragged(np.concatenate([piece.values for piece in pieces]), offsets_of(lengths))
+    clusters = cluster_words(text, len(words), settings.count, settings.min_count, settings.passes)
+    run.table(CLUSTERS).write(0, {"word": listed["word"], "cluster": clusters, "count": listed["count"]})
+
+
+def sample_side(run: Run, side: str, words: int) -> list[list[str]]:
+    return [line.split(" ") for lines in sample_sentences(corpus_parts(run), side, words) for line in lines.to_pylist()]
+
+
+def sample_treebank(run: Run, side: str, words: int, *, given: bool) -> Iterator[tuple[list[str], Tree]]:
+    """With the trees of the user's files, or else those of the side's table."""
+    for table, part, rows in sampled_rows(corpus_parts(run), side, words):
+        trees = _given_trees(run, side, part) if given else run.table(TREES[side]).read(part)
+        for line, tree in zip(
+            table.read(part, [side])[side].take(rows).to_pylist(), trees.take(rows).to_pylist(), strict=True
+        ):
+            if tree["heads"] is not None:
+                yield line.split(" "), Tree(tree["heads"], tree["tags"])
+
+
+def parse_corpus(cluster: Cluster, run: Run, side: str, *, use_given: bool) -> None:
+    cluster.map_parts(partial(_parse, run, side, use_given), run.table(CORPUS).parts(), f"Parsing the {side} side")
+
+
+def project_trees(cluster: Cluster, run: Run, side: str) -> None:
+    cluster.map(partial(_project, run, side), run.table(CORPUS).parts(), "Projecting trees")
+
+
+def parse_sentences(run: Run, name: str, *, use_given: bool) -> None:
+    parts = run.open_parts()
+    for part in run.table(SENTENCES, name).parts():
+        if use_given:
+            trees = run.table(RAW_SENTENCES, name).read(part, ["line", "source_heads", "source_tags"])
+            run.table(SENTENCE_TREES, name).write(part, trees.rename_columns(["line", "heads", "tags"]))
+        else:
+            rows = run.table(SENTENCES, name).read(part).to_pylist()
+            parsed = [(row["line"], *parts.source_parser.parse(row["source"].split())) for row in rows]
+            run.table(SENTENCE_TREES, name).write_rows(parsed, len(parsed), part)
+
+
+def _given_trees(run: Run, side: str, part: int) -> pa.Table:
+    return given_with(run, part, [f"{side}_heads", f"{side}_tags"]).rename_columns(
+        {f"{side}_heads": "heads", f"{side}_tags": "tags"}
+    )
+
+
+def _parse(run: Run, side: str, use_given: bool, parts: Sequence[int]) -> None:
+    parser = None
+    for part in parts:
+        given = _given_trees(run, side, part)
+        if use_given and not given["heads"].null_count:
+            run.table(TREES[side]).write(part, given)
+            continue
+        parser = parser or load_parser(run.open_parts().part(parser_part(side)))
+        rows = run.table(CORPUS).read(part).to_pylist()
+        run.table(TREES[side]).write_rows(
+            [(row["shard"], row["line"], *parser.parse(row[side].split(" "))) for row in rows], len(rows), part
+        )
+
+
+def _project(run: Run, side: str, part: int) -> None:
+    other, projected = OTHER_SIDE[side], []
+    tables = (run.table(table).read(part).to_pylist() for table in (CORPUS, TREES[other], ALIGNMENTS))
+    for row, tree, aligned in zip(*tables, strict=True):
+        links = [(link[other], link[side]) for link in aligned["links"]]
+        projected.append(
+            (row["shard"], row["line"], *project(Tree(tree["heads"], tree["tags"]), links, row[side].count(" ") + 1))
+        )
+    run.table(TREES[side]).write_rows(projected, len(projected), part)

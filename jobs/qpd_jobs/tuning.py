@@ -1,0 +1,116 @@
+"""The dev set's side of tuning: prepare its sentences once, and search them under each round's weights."""
+
+import dataclasses
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from qpd_core.arrays.ragged import offsets_of
+from qpd_core.model.description import Description, Model
+from qpd_core.model.sentence import Sentence
+from qpd_core.systems.system import Candidates, System
+from qpd_core.text.splitting import LONGEST_PIECE
+from qpd_core.tune import bleu
+from qpd_core.tune.pool import Lists
+from qpd_jobs.cluster import Cluster
+from qpd_jobs.run import Run
+from qpd_jobs.tables import StoredTable
+from qpd_schemas.corpus import DEV, RAW_SENTENCES, SENTENCES
+from qpd_schemas.syntax import SENTENCE_TREES
+from qpd_schemas.tuning import CANDIDATES, SEARCH_SPACES
+
+LONGEST_SENTENCE = 2 * LONGEST_PIECE
+"""Longer dev sentences take no part in tuning, nor do empty ones."""
+
+
+def prepare_spaces(cluster: Cluster, run: Run, description: Description, name: str) -> dict[str, Any]:
+    sizes = cluster.map_parts(
+        partial(_prepare, run, description, name), run.table(SENTENCES, DEV).parts(), "Decoding to lattices"
+    )
+    return {"sentences": sum(sizes)}
+
+
+def list_candidates(
+    cluster: Cluster, run: Run, description: Description, name: str, weights: Mapping[str, float], k: int, number: int
+) -> int:
+    """Write a round's k-best lists. Returns for how many sentences the search fell back on the base system."""
+    search = partial(_search, run, description, name, weights, k, run.table(CANDIDATES, name, number))
+    return sum(cluster.map_parts(search, run.table(SENTENCES, DEV).parts(), f"Listing the {k} best"))
+
+
+def read_lists(table: StoredTable) -> Lists:
+    rows = table.read_all(["line", "features", "bleu_statistics"])
+    features, statistics = (
+        np.array(pc.list_flatten(rows[column])).reshape(len(rows), -1) for column in ("features", "bleu_statistics")
+    )
+    return Lists(np.array(rows["line"]), features, statistics)
+
+
+def is_tunable(source: str) -> bool:
+    return 0 < len(source.split()) <= LONGEST_SENTENCE
+
+
+def _dev_part(run: Run, system: System[Any], part: int, *, trees: bool) -> tuple[list[dict[str, Any]], list[Sentence]]:
+    rows, raw = run.table(SENTENCES, DEV).read(part).to_pylist(), run.table(RAW_SENTENCES, DEV).read(part, ["source"])
+    sentences = [
+        system.model.text.prepare(line, system.model.source_words.numbers) for line in raw["source"].to_pylist()
+    ]
+    if trees:
+        heads = run.table(SENTENCE_TREES, DEV).read(part)["heads"].to_pylist()
+        sentences = [dataclasses.replace(sentence, heads=tree) for sentence, tree in zip(sentences, heads, strict=True)]
+    kept = [place for place, row in enumerate(rows) if is_tunable(row["source"])]
+    return [rows[place] for place in kept], [sentences[place] for place in kept]
+
+
+def _prepare(run: Run, description: Description, name: str, parts: list[int]) -> int:
+    system, total = Model(run.open_parts(), description).system(name), 0
+    for part in parts:
+        rows, sentences = _dev_part(run, system, part, trees=False)
+        if rows:
+            columns = {"line": [row["line"] for row in rows], **system.to_columns(list(map(system.prepare, sentences)))}
+            run.table(SEARCH_SPACES[str(system.stored_in)]).write(part, columns)
+        total += len(rows)
+    return total
+
+
+def _search(
+    run: Run,
+    description: Description,
+    name: str,
+    weights: Mapping[str, float],
+    k: int,
+    table: StoredTable,
+    parts: list[int],
+) -> int:
+    system, fell_back = Model(run.open_parts(), description).system(name), 0
+    for part in parts:
+        rows, sentences = _dev_part(run, system, part, trees=system.needs_source_tree)
+        if rows:
+            stored = system.stored_in and run.table(SEARCH_SPACES[system.stored_in]).read(part)
+            spaces = system.from_rows(stored, sentences) if system.stored_in else map(system.prepare, sentences)
+            lists = []
+            for row, space in zip(rows, spaces, strict=True):
+                candidates = system.search(space, system.vector(weights), k)
+                lists.append(_as_table(row, candidates))
+                fell_back += candidates.fell_back
+            table.write(part, pa.concat_tables(lists))
+    return fell_back
+
+
+def _as_table(row: dict[str, Any], candidates: Candidates) -> pa.Table:
+    size, spelling = len(candidates.scores), candidates.output_words
+    translations = spelling.spell_phrases(candidates.words)
+    statistics = bleu.statistics(candidates.words, [spelling.encode(line.split()) for line in row["references"]])
+    columns = {
+        "line": np.full(size, row["line"]),
+        "rank": np.arange(size),
+        "translation": translations,
+        "score": candidates.scores,
+    }
+    for name, matrix in (("features", candidates.features), ("bleu_statistics", statistics)):
+        columns[name] = pa.ListArray.from_arrays(offsets_of([matrix.shape[1]] * size), matrix.ravel())
+    return pa.table(columns)

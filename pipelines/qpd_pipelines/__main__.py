@@ -1,0 +1,5 @@
+"""`python -m qpd_pipelines` is `qpd`."""
+
+from qpd_pipelines.cli import main
+
+main()

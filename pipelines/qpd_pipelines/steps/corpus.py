@@ -1,0 +1,123 @@
+"""From the text as read to tokens and word links."""
+
+import logging
+from typing import Any
+
+import luigi
+
+from qpd_core.model.model import TEXT, VOCABULARY
+from qpd_core.text.processor import SIDES
+from qpd_core.text.tokeniser import Tokeniser
+from qpd_jobs.alignment import ALIGNERS, align_corpus, train_aligners
+from qpd_jobs.corpus import prepare_corpus, prepare_monolingual, prepare_sentences
+from qpd_jobs.held_out import sentence_key
+from qpd_jobs.vocabulary import count_words
+from qpd_pipelines.reading import SAMPLED_LINES
+from qpd_pipelines.steps.inputs import ReadCorpus, ReadMonolingual, ReadSet, training_shards
+from qpd_pipelines.steps.step import Facts, Product, Step
+from qpd_schemas.corpus import ALIGNMENTS, CORPUS, MONOLINGUAL, RAW_CORPUS, RAW_SENTENCES, REJECTED, SENTENCES
+from qpd_schemas.language_model import SOURCE_WORDS, TARGET_WORDS
+
+log = logging.getLogger(__name__)
+
+
+class Corpus(Step):
+    """Tokenise the training pairs, and set aside the unfit."""
+
+    by_content = True
+
+    def requires(self) -> list[Step]:
+        return [self.step(ReadCorpus), *(self.step(ReadSet, name) for name in self._held_out())]
+
+    def settings(self) -> dict[str, Any]:
+        return self.experiment.model_dump(include={"source", "target", "tokenized", "cleaning"})
+
+    def products(self) -> list[Product]:
+        return [self.store.table(CORPUS), self.store.table(REJECTED), self.store.part(TEXT)]
+
+    def make(self) -> Facts:
+        data, store = self.experiment, self.store
+        sample = store.table(RAW_CORPUS).read(0, SIDES).slice(0, SAMPLED_LINES).to_pydict()
+        tokenisers = [Tokeniser.for_sample(getattr(data, side), data.tokenized, sample[side]) for side in SIDES]
+        spared = [
+            store.table(RAW_SENTENCES, name) for name in self._held_out() if self.step(ReadSet, name).facts["held_out"]
+        ]
+        keys = frozenset(sentence_key(source) for table in spared for source in table.read_all()["source"].to_pylist())
+        facts = prepare_corpus(
+            self.cluster, store, tokenisers, data.cleaning, [shard.texts[0] for shard in training_shards(data)], keys
+        )
+        if facts["rejected"]:
+            reasons = ", ".join(f"{reason}: {count}" for reason, count in facts["rejected"].items())
+            log.warning(
+                "Set aside %d pairs (%s). The table `rejected` lists them.", sum(facts["rejected"].values()), reasons
+            )
+        return facts
+
+    def _held_out(self) -> list[str]:
+        return [name for name, given in self.experiment.sets.items() if given is None]
+
+
+class Vocabulary(Step):
+    """Count the words, those of any extra target text included."""
+
+    def requires(self) -> list[Step]:
+        return [self.step(Corpus), self.step(ReadMonolingual)]
+
+    def products(self) -> list[Product]:
+        return [*map(self.store.table, (MONOLINGUAL, SOURCE_WORDS, TARGET_WORDS)), self.store.part(VOCABULARY)]
+
+    def make(self) -> Facts:
+        prepare_monolingual(self.cluster, self.store)
+        return count_words(self.cluster, self.store)
+
+
+class Sentences(Step):
+    """Tokenise a dev or test set."""
+
+    sentence_set: str = luigi.Parameter()  # type: ignore[assignment]
+
+    def requires(self) -> list[Step]:
+        return [self.step(ReadSet, self.sentence_set), self.step(Vocabulary)]
+
+    def products(self) -> list[Product]:
+        return [self.store.table(SENTENCES, self.sentence_set)]
+
+    def make(self) -> Facts:
+        return prepare_sentences(self.store, self.sentence_set)
+
+
+class Aligners(Step):
+    """Train a word aligner for each direction."""
+
+    def requires(self) -> list[Step]:
+        return [self.step(Corpus)]
+
+    def settings(self) -> dict[str, Any]:
+        return {key: getattr(self.experiment.aligner, key) for key in ("method", "seed", "sample_words")}
+
+    def products(self) -> list[Product]:
+        return list(map(self.store.part, ALIGNERS))
+
+    def make(self) -> None:
+        train_aligners(self.cluster, self.store, self.experiment.aligner)
+
+
+class Alignments(Step):
+    """Link the words of each training pair."""
+
+    by_content = True
+
+    def requires(self) -> list[Step]:
+        return [self.step(ReadCorpus), self.step(Corpus), *([] if self._all_given() else [self.step(Aligners)])]
+
+    def settings(self) -> dict[str, Any]:
+        return {} if self._all_given() else {"symmetrisation": self.experiment.aligner.symmetrisation}
+
+    def products(self) -> list[Product]:
+        return [self.store.table(ALIGNMENTS)]
+
+    def make(self) -> Facts:
+        return align_corpus(self.cluster, self.store, None if self._all_given() else self.experiment.aligner)
+
+    def _all_given(self) -> bool:
+        return all(corpus.alignment for corpus in self.experiment.train)

@@ -1,0 +1,134 @@
+"""Word clusters, parsers and trees."""
+
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import luigi
+
+from qpd_core.syntax.parsers import BaselineParser, Parser, copy_udpipe, save_parser
+from qpd_core.text.files import digest
+from qpd_jobs import syntax
+from qpd_pipelines.steps.corpus import Alignments, Corpus, Sentences, Vocabulary
+from qpd_pipelines.steps.inputs import ReadCorpus
+from qpd_pipelines.steps.step import Product, Step
+from qpd_schemas.syntax import CLUSTERS, SENTENCE_TREES
+
+
+class Clusters(Step):
+    """Cluster the target words."""
+
+    by_content = True
+
+    def requires(self) -> list[Step]:
+        return [self.step(Vocabulary)]
+
+    def settings(self) -> dict[str, Any]:
+        return {"clusters": self.experiment.clusters}
+
+    def products(self) -> list[Product]:
+        return [self.store.table(CLUSTERS)]
+
+    def make(self) -> None:
+        syntax.cluster_target_words(self.store, self.experiment.clusters)
+
+
+class TrainParser(Step):
+    """Induce or train a dependency parser."""
+
+    side: str = luigi.Parameter()  # type: ignore[assignment]
+
+    def requires(self) -> list[Step]:
+        choice = self.experiment.parser_of(self.side)
+        if choice.kind == "projected":
+            return [self.step(Trees, self.side)]
+        return [self.step(Corpus), *([self.step(ReadCorpus)] if choice.tags == "given" else [])]
+
+    def settings(self) -> dict[str, Any]:
+        choice = self.experiment.parser_of(self.side)
+        file = choice.model or choice.treebank
+        induction = self.experiment.induction if choice.kind in ("induced", "projected") else None
+        return {
+            "parser": (choice.kind, choice.tags, choice.iterations, choice.seed),
+            "file": file and digest(file),
+            "induction": induction,
+        }
+
+    def products(self) -> list[Product]:
+        return [self.store.part(syntax.parser_part(self.side))]
+
+    def make(self) -> None:
+        with tempfile.TemporaryDirectory() as scratch:
+            save_parser(self._parser(Path(scratch, "model.udpipe")), self.store.part(syntax.parser_part(self.side)))
+
+    def _parser(self, scratch: Path) -> Parser:
+        from qpd_core.syntax import training
+
+        choice, induction = self.experiment.parser_of(self.side), self.experiment.induction
+        if choice.kind == "random":
+            return BaselineParser("random", choice.seed)
+        if choice.model:
+            return copy_udpipe(choice.model, scratch)
+        sample = syntax.sample_side(self.store, self.side, induction.sample_words)
+        if choice.treebank:
+            treebank = training.read_treebank(choice.treebank, lowercase=training.is_lowercased(sample))
+        elif choice.kind == "projected" or choice.tags == "given":
+            treebank = list(
+                syntax.sample_treebank(self.store, self.side, induction.sample_words, given=choice.kind != "projected")
+            )
+        else:
+            return training.induce_parser(sample, induction)
+        if choice.kind == "induced":
+            return training.induce_parser(
+                [words for words, _ in treebank], induction, [tree.tags for _, tree in treebank]
+            )
+        return (
+            training.train_udpipe(treebank, choice.iterations, scratch)
+            if choice.kind == "udpipe"
+            else training.fit_parser(treebank, induction)
+        )
+
+
+class Trees(Step):
+    """Give each training sentence of one side its tree."""
+
+    side: str = luigi.Parameter()  # type: ignore[assignment]
+    by_content = True
+
+    def requires(self) -> list[Step]:
+        if self.experiment.parser_of(self.side).kind == "projected":
+            return [self.step(Corpus), self.step(Alignments), self.step(Trees, syntax.OTHER_SIDE[self.side])]
+        parser = [] if self.experiment.trains_on_given_trees(self.side) else [self.step(TrainParser, self.side)]
+        return [self.step(ReadCorpus), self.step(Corpus), *parser]
+
+    def settings(self) -> dict[str, Any]:
+        return {"files": self.experiment.parser_of(self.side).prefers_files}
+
+    def products(self) -> list[Product]:
+        return [self.store.table(syntax.TREES[self.side])]
+
+    def make(self) -> None:
+        choice = self.experiment.parser_of(self.side)
+        if choice.kind == "projected":
+            syntax.project_trees(self.cluster, self.store, self.side)
+        else:
+            syntax.parse_corpus(self.cluster, self.store, self.side, use_given=choice.prefers_files)
+
+
+class SentenceTrees(Step):
+    """Give each source sentence of a set its tree."""
+
+    sentence_set: str = luigi.Parameter()  # type: ignore[assignment]
+    by_content = True
+
+    def requires(self) -> list[Step]:
+        return [
+            self.step(Sentences, self.sentence_set),
+            *([] if self.experiment.tunes_on_given_trees else [self.step(TrainParser, "source")]),
+        ]
+
+    def products(self) -> list[Product]:
+        return [self.store.table(SENTENCE_TREES, self.sentence_set)]
+
+    def make(self) -> None:
+        syntax.parse_sentences(self.store, self.sentence_set, use_given=self.experiment.tunes_on_given_trees)

@@ -1,0 +1,84 @@
+"""A whole run."""
+
+import platform
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import luigi
+
+from qpd_core.model.part import write_json
+from qpd_core.text.files import digest
+from qpd_pipelines.experiment import Experiment
+from qpd_pipelines.reading import shards_of
+from qpd_pipelines.steps.corpus import Sentences
+from qpd_pipelines.steps.inputs import CheckOverlap, ReadCorpus, ReadMonolingual, ReadSet
+from qpd_pipelines.steps.results import BuildModel, Score
+from qpd_pipelines.steps.step import Product, Step
+from qpd_pipelines.steps.tables import LanguageModel, Perplexity
+from qpd_pipelines.steps.tuning import Round, Tune
+from qpd_schemas import FORMAT_VERSION
+
+_PACKAGES = ("qpd-mt", "numba", "numpy", "pyarrow", "pyspark", "luigi", "sacrebleu", "sacremoses", "sil-thot")
+
+
+def checking_steps(experiment: Experiment) -> list[Step]:
+    """The quick steps that read the user's files. Their errors should come before any long step starts."""
+    given = [name for name, section in experiment.sets.items() if section]
+    steps = [
+        *(ReadSet(experiment, name) for name in given),
+        ReadCorpus(experiment),
+        *(CheckOverlap(experiment, name) for name in given),
+    ]
+    return [
+        *steps,
+        ReadMonolingual(experiment),
+        *([LanguageModel(experiment)] if experiment.language_model.arpa else []),
+    ]
+
+
+def all_steps(last: Step) -> list[Step]:
+    """Of a finished run, in an order that they can run in."""
+    known: dict[Step, str | None] = {}
+    last.why_run(known)
+    steps: list[Step] = []
+    for step in known:
+        rounds = range(1, len(step.manifest.get("facts", {}).get("rounds", ())) + 1) if isinstance(step, Tune) else ()
+        steps += [*(step.step(Round, step.system, number) for number in rounds), step]  # type: ignore[attr-defined]
+    return steps
+
+
+class Train(Step):
+    """Record the run: its settings, versions, inputs, and the time and memory of each step."""
+
+    def requires(self) -> list[Step]:
+        sets = [self.step(Sentences, name) for name in self.experiment.sets]
+        return [*checking_steps(self.experiment), *sets, self.step(Perplexity), self.step(BuildModel), self.step(Score)]
+
+    def products(self) -> list[Product]:
+        return [self._record]
+
+    def output(self) -> dict[str, luigi.LocalTarget]:
+        return {"model": luigi.LocalTarget(self.store.model), "scores": luigi.LocalTarget(self.store.scores)}
+
+    def make(self) -> None:
+        experiment = self.experiment
+        sections = [*experiment.train, *filter(None, experiment.sets.values())]
+        steps = {step.name: step.manifest for step in all_steps(self) if step is not self}
+        record: dict[str, Any] = {
+            "format": FORMAT_VERSION,
+            "settings": experiment.model_dump(mode="json", exclude={"spark": {"conf"}}),  # Those may hold keys.
+            "versions": {"python": platform.python_version(), **{name: metadata.version(name) for name in _PACKAGES}},
+            "inputs": {
+                name: digest(name) for section in sections for shard in shards_of(section) for name in shard.files
+            },
+            "steps": {
+                name: {**each["usage"], "bytes": sum(each["files"].values()), "facts": each["facts"]}
+                for name, each in steps.items()
+            },
+        }
+        write_json(self._record, record)
+
+    @property
+    def _record(self) -> Path:
+        return self.store.folder / "run.json"

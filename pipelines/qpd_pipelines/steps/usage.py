@@ -1,0 +1,54 @@
+"""The time and memory that a step takes on this machine, in the driver and all that it started."""
+
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
+import psutil
+
+SECONDS_BETWEEN_LOOKS = 2.0
+
+
+@contextmanager
+def measured() -> Iterator[dict[str, float]]:
+    """The dictionary is filled when the block ends."""
+    usage, done, started, cpu_before = {"peak_megabytes": 0.0}, threading.Event(), time.monotonic(), _cpu_seconds()
+
+    def watch() -> None:
+        while not done.wait(SECONDS_BETWEEN_LOOKS):
+            usage["peak_megabytes"] = max(usage["peak_megabytes"], _megabytes())
+
+    watcher = threading.Thread(target=watch, daemon=True)
+    watcher.start()
+    try:
+        yield usage
+    finally:
+        done.set()
+        watcher.join()
+    usage["peak_megabytes"] = usage["peak_megabytes"] or _megabytes()
+    usage |= {
+        "seconds": round(time.monotonic() - started, 2),
+        "cpu_seconds": round(max(0.0, _cpu_seconds() - cpu_before), 2),
+    }
+
+
+def _family() -> list[psutil.Process]:
+    return [psutil.Process(), *psutil.Process().children(recursive=True)]
+
+
+def _cpu_seconds() -> float:
+    total = 0.0
+    for process in _family():
+        with suppress(psutil.Error):
+            total += sum(process.cpu_times()[:4])
+    return total
+
+
+def _megabytes() -> int:
+    """Pages that processes share, such as the model's, count once where the system can tell."""
+    total = 0
+    for process in _family():
+        with suppress(psutil.Error):
+            total += process.memory_full_info().pss if psutil.LINUX else process.memory_info().rss
+    return total >> 20

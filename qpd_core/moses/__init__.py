@@ -1,0 +1,1 @@
+"""Moses' formats: its models, in and out, and its lists."""

@@ -1,0 +1,16 @@
+"""Named sets of settings, by section. Whatever a user sets besides wins over them."""
+
+from typing import Any
+
+PRESETS: dict[str, dict[str, dict[str, Any]]] = {
+    "default": {},
+    "fast": {
+        "decoder": {"stack_size": 20, "pop_limit": 50},
+        "lattice": {"stack_size": 50, "pop_limit": 200, "max_edges": 250},
+    },
+    "paper": {
+        "decoder": {"search": "stack", "stack_size": 200},
+        "lattice": {"stack_size": 500, "max_edges": 2000},
+        "dependencies": {"min_occurrences": 1, "min_occurrences_in_model": 1},
+    },
+}

@@ -1,0 +1,103 @@
+"""A translation, with all that is known about how it came about."""
+
+import heapq
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from qpd_core.formats.conllu import format_conllu
+from qpd_core.model.sentence import Sentence
+from qpd_core.syntax.trees import untagged
+from qpd_core.systems.system import Candidates, Phrase
+
+
+class Piece(NamedTuple):
+    """The candidate chosen for a piece of the input."""
+
+    start: int
+    candidates: Candidates
+    rank: int
+
+
+@dataclass(frozen=True)
+class Translation:
+    text: str
+    tokens: list[str]
+    source: str
+    system: str
+    sentence: Sentence
+    pieces: Sequence[Piece]
+    weights: dict[str, float]
+
+    @property
+    def score(self) -> float:
+        return _score(self.pieces)
+
+    @property
+    def features(self) -> dict[str, float]:
+        values = sum((candidates.features[rank] for _, candidates, rank in self.pieces), np.zeros(len(self.weights)))
+        return dict(zip(self.weights, values.tolist(), strict=True))
+
+    @property
+    def phrases(self) -> list[Phrase]:
+        phrases: list[Phrase] = []
+        written = 0
+        for start, candidates, rank in self.pieces:
+            first = len(phrases)
+            for source, target, parent, links in candidates.phrases(rank):
+                spans = (source[0] + start, source[1] + start), (target[0] + written, target[1] + written)
+                parent = parent if parent is None or parent < 0 else parent + first
+                phrases.append(Phrase(*spans, parent, [(i + start, j + written) for i, j in links]))
+            written += len(candidates.tokens(rank))
+        return phrases
+
+    def to_json(self) -> dict[str, Any]:
+        phrases = self.phrases
+        return {
+            "source": self.source,
+            "translation": self.text,
+            "system": self.system,
+            "score": self.score,
+            "source_tokens": list(self.sentence.words),
+            "source_heads": self.sentence.heads,
+            "tokens": self.tokens,
+            "phrases": [
+                {"source": source, "target": target, "parent": parent} for source, target, parent, _ in phrases
+            ],
+            "links": sorted(link for phrase in phrases for link in phrase.links),
+            "fell_back": any(piece.candidates.fell_back for piece in self.pieces),
+            "features": self.features,
+        }
+
+    def to_conllu(self) -> str:
+        """A phrase's first word stands for it, and its other words hang from that."""
+        phrases, heads, notes = self.phrases, [0] * len(self.tokens), ["_"] * len(self.tokens)
+        for number, (source, (start, end), parent, _) in enumerate(phrases, 1):
+            if start < end:
+                heads[start:end] = [
+                    0 if parent is None or parent < 0 else phrases[parent].target[0] + 1,
+                    *[start + 1] * (end - start - 1),
+                ]
+                notes[start:end] = [f"Phrase={number}|Source={source[0] + 1}-{source[1]}"] * (end - start)
+        comments = [f"source = {' '.join(self.source.split())}", f"translation = {self.text}"]
+        return format_conllu(self.tokens, untagged(heads), comments, notes)
+
+
+def best_combinations(searched: Sequence[tuple[int, Candidates]], k: int) -> list[list[Piece]]:
+    """The `k` best ways to take a candidate for each piece."""
+    best: list[tuple[float, list[Piece]]] = [(0.0, [])]
+    for start, candidates in searched:
+        # Before the (i, j)-th combination come at least (i + 1)(j + 1) - 1 others.
+        joined = (
+            (total + score, [*pieces, Piece(start, candidates, rank)])
+            for place, (total, pieces) in enumerate(best, 1)
+            for rank, score in enumerate(candidates.scores[: k // place].tolist())
+        )
+        best = heapq.nlargest(k, joined, key=lambda entry: entry[0])
+    return [pieces for _, pieces in best]
+
+
+def _score(pieces: Sequence[Piece]) -> float:
+    return sum((float(candidates.scores[rank]) for _, candidates, rank in pieces), 0.0)
