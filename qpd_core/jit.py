@@ -11,9 +11,10 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import caching, config
+from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import overload, register_jitable
 
-from qpd_core.folders import private_folder
+from qpd_core.folders import locked, private_folder
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -74,8 +75,17 @@ def _compiled(function: Function, **options: bool | str) -> Function:
     dispatcher = numba.njit(nogil=True, **{**_OPTIONS, "_nrt": True, **options})(function)
     if not config.DISABLE_JIT:
         dispatcher._cache = _LazyCache(function)
+        dispatcher.compile = functools.partial(_compile_alone, dispatcher)
         dispatcher.get_call_template = functools.partial(_call_as_annotated, dispatcher)
     return cast(Function, dispatcher)
+
+
+def _compile_alone(dispatcher: Any, signature: Any) -> Any:
+    """Other processes wait and then load the result. Two that wrote one cache index at once could cross its entries."""
+    function = dispatcher.py_func
+    name = hashlib.sha256(f"{_ROOT} {function.__module__} {function.__qualname__}".encode()).hexdigest()[:16]
+    with global_compiler_lock, locked(private_folder("kernels") / "locks" / name):
+        return type(dispatcher).compile(dispatcher, signature)
 
 
 def _call_as_annotated(dispatcher: Any, arguments: tuple[Any, ...], keywords: dict[str, Any]) -> Any:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from functools import partial
+from typing import Any
 
 from qpd_core.align.aligner import Aligner, SentencePair, train_aligner
 from qpd_core.align.settings import AlignmentSettings
@@ -41,12 +42,13 @@ def _align(run: Run, settings: AlignmentSettings | None, parts: Sequence[int]) -
     total = 0
     for part in parts:
         text, links = run.table(CORPUS).read(part), given_with(run, part, ["links"])["links"]
-        forward, backward = [None] * len(text), [None] * len(text)
+        forward: list[Any] = [None] * len(text)
+        backward = forward
         if settings and links.null_count:
             pairs = [(row["source"].split(), row["target"].split()) for row in text.to_pylist()]
             forward = [aligners[0].links(pair) for pair in pairs]
             backward = [sorted((i, j) for j, i in aligners[1].links(pair[::-1])) for pair in pairs]
-            links = [symmetrise(*directed, settings.symmetrisation) for directed in zip(forward, backward, strict=True)]
+            links = list(map(partial(symmetrise, method=settings.symmetrisation), forward, backward))
         columns = {
             "shard": text["shard"],
             "line": text["line"],

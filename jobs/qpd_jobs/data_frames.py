@@ -42,7 +42,7 @@ def translate_column(
     translator = Translator(local_model(os.fspath(model)), system)
     folder, context = translator.model.parts.folder, frame.sparkSession.sparkContext
     location = str(folder)
-    if not context.master.startswith("local["):
+    if not str(context.master).startswith("local["):
         archive = _archive(folder)
         context.addArchive(f"{archive}#{archive.stem}")
         location = archive.stem

@@ -97,7 +97,7 @@ class _Numbering:
         else:
             words = self.parts.source_words if aspect == Aspect.SOURCE else self.parts.target_words
         if aspect in self.inventories:
-            return words.spell_phrases(self.inventories[aspect].index.phrases, numbers)
+            return words.spell_phrases(self.inventories[aspect].numbering.phrases, numbers)
         return words.spell_words(numbers)
 
 
@@ -138,7 +138,7 @@ def _write_bucket(run: Run, families: Sequence[Family], bucket: Bucket) -> dict[
         "target_gap": shapes & shape.TARGET_GAP != 0,
         "source_gap": shapes & shape.SOURCE_GAP != 0,
         "shape": shapes,
-        "count": rows.count,
+        "count": rows.counts,
         **rows.probabilities,
         **(_arc_columns(family.lexical, rows, numbering) if family.lexical else {}),
     }

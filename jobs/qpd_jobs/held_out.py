@@ -48,7 +48,7 @@ def hold_out(run: Run, name: str, settings: HoldoutSettings) -> tuple[list[dict[
 
 def count_overlap(run: Run, sources: list[str], references: list[list[str]]) -> int:
     """How many of these pairs are also training pairs."""
-    wanted, found = pa.array(sources, pa.string()), set()
+    wanted, found = pa.array(sources, pa.string()), set[tuple[str, str]]()
     for batch in run.table(RAW_CORPUS).batches(["source", "target"]):
         rows = batch.filter(pc.is_in(batch["source"], wanted)).to_pydict()
         found.update(zip(rows["source"], rows["target"], strict=True))

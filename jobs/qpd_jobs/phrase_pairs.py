@@ -86,7 +86,7 @@ def _write_pairs(run: Run, bucket: Bucket) -> int:
     columns = {
         "source": parts.source_words.spell_phrases(sources.phrases, pairs.source),
         "target": parts.target_words.spell_phrases(targets.phrases, pairs.target),
-        "count": pairs.count,
+        "count": pairs.counts,
         **dict(zip(TRANSLATION_SCORES, pairs.scores.T, strict=True)),
         **dict(zip(REORDERING_SCORES, pairs.reordering.T, strict=True)),
         "orientation_counts": pa.FixedSizeListArray.from_arrays(pairs.orientation_counts.ravel(), 6),
@@ -96,7 +96,7 @@ def _write_pairs(run: Run, bucket: Bucket) -> int:
         "target_id": pairs.target,
     }
     run.table(PHRASE_PAIRS).write(bucket.number, columns)
-    return len(pairs.count)
+    return len(pairs.counts)
 
 
 def _pair_batches(run: Run, max_length: int) -> Iterator[PairBatch]:

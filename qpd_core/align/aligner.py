@@ -34,7 +34,7 @@ class Aligner:
         if not _fits(pair, self._method):
             return []
         grid = self._model.get_best_alignment(*map(_spelt, pair))[1].to_numpy()
-        return list(map(tuple, np.argwhere(grid).tolist()))
+        return [(first, second) for first, second in np.argwhere(grid).tolist()]
 
 
 def train_aligner(pairs: Iterable[SentencePair], settings: AlignmentSettings, folder: Path) -> None:

@@ -16,10 +16,8 @@ from qpd_core.formats.links import Link
 
 
 def align_pairs(pairs: Sequence[SentencePair], settings: AlignmentSettings) -> list[list[Link]]:
-    return [
-        symmetrise(*directed, settings.symmetrisation)
-        for directed in zip(*directed_links(pairs, settings), strict=True)
-    ]
+    forward, backward = directed_links(pairs, settings)
+    return [symmetrise(one, other, settings.symmetrisation) for one, other in zip(forward, backward, strict=True)]
 
 
 def directed_links(pairs: Sequence[SentencePair], settings: AlignmentSettings) -> list[list[list[Link]]]:

@@ -21,7 +21,7 @@ def symmetrise(forward: Sequence[Link], backward: Sequence[Link], method: Symmet
         for link in links:
             matrix.set(*link)
     combined = getattr(one, "intersect" if method == "intersection" else method.replace("-", "_"))(other)
-    return list(map(tuple, np.argwhere(combined.to_numpy()).tolist()))
+    return [(source, target) for source, target in np.argwhere(combined.to_numpy()).tolist()]
 
 
 def alignment_scores(sentences: Iterable[tuple[Iterable[Link], tuple[set[Link], set[Link]]]]) -> dict[str, float]:

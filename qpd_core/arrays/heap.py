@@ -8,7 +8,7 @@ ENTRY = np.dtype([("priority", "f4"), ("value", "i4")])
 
 
 @inline
-def push(heap: np.ndarray, size: int, priority: float, value: int) -> int:
+def push(heap: np.ndarray, size: int, priority: float | np.float32, value: int) -> int:
     """Returns the new size."""
     place = size
     while place > 0 and heap[(place - 1) >> 1].priority < priority:

@@ -18,7 +18,7 @@ LEAST_CREDIT = 0.01
 class Estimates(NamedTuple):
     keys: np.ndarray
     """The family's fields, then the shape."""
-    count: np.ndarray
+    counts: np.ndarray
     probabilities: dict[str, np.ndarray]
     """By column."""
     lowest: dict[str, float]

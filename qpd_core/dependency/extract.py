@@ -21,7 +21,7 @@ PRUNED = -2
 class Inventory(NamedTuple):
     """The phrases of one aspect."""
 
-    index: PhraseIndex
+    numbering: PhraseIndex
     occurrences: np.ndarray
 
 
@@ -60,7 +60,7 @@ def count_dependencies(
         (Aspect.CLUSTERS, clusters[target], pairs.target),
         (Aspect.SOURCE, bitext.source.values, pairs.source),
     ]:
-        numbers = find_phrases(inventories[aspect].index, words, *spans)
+        numbers = find_phrases(inventories[aspect].numbering, words, *spans)
         aspects[aspect] = np.where(inventories[aspect].occurrences[numbers] >= min_occurrences, numbers, PRUNED)
     # With the wall last, indexing by `NULL` finds it.
     aspects = {aspect: np.append(values, NULL).astype(np.int32) for aspect, values in aspects.items()}

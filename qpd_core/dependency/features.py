@@ -64,7 +64,7 @@ def span_of(scorer: ArcScorer, option: int) -> tuple[int, int]:
 
 @hot
 def fire_root(scorer: ArcScorer, root: int, features: np.ndarray) -> float:
-    score = fire_probabilities(scorer.tables, scorer.numbers, (np.int64(root), NULL, ROOT), scorer.weights, features)
+    score = fire_probabilities(scorer.tables, scorer.numbers, (root, NULL, ROOT), scorer.weights, features)
     if len(scorer.tree.parents) and holds_root(scorer.tree, span_of(scorer, root)):
         score += fire(scorer.weights, features, _ROOT_ROOT, 1.0)
     return score
@@ -78,9 +78,7 @@ def fire_arc(scorer: ArcScorer, child: int, parent: int, side: int, target_gap: 
     order, gaps = int(shape & SWAPPED != 0), (shape & GAPS) // TARGET_GAP
     side = shape & DIRECTION
 
-    score = fire_probabilities(
-        scorer.tables, scorer.numbers, (np.int64(child), np.int64(parent), shape), weights, features
-    )
+    score = fire_probabilities(scorer.tables, scorer.numbers, (child, parent, shape), weights, features)
     score += fire(weights, features, _BY_ORDER + 2 * side + order, 1.0)
     score += fire(weights, features, _BY_GAPS + 8 * side + 4 * order + gaps, 1.0)
     score += fire(weights, features, _SOURCE_LENGTH, float(words_between(child_span, parent_span)))

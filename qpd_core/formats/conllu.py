@@ -33,7 +33,8 @@ class Parsed:
             return Tree(self.heads, self.tags)
         spans = self._match([token.casefold() for token in tokens])
         if spans is None:
-            problem = f"The tree's tokens differ from those of {text}.\n  tree: {' '.join(self.forms)}\n  text: {' '.join(tokens)}\n"
+            both = f"  tree: {' '.join(self.forms)}\n  text: {' '.join(tokens)}\n"
+            problem = f"The tree's tokens differ from those of {text}.\n{both}"
             raise InputError(
                 problem, "Parse the tokenised text, with the parser's own tokeniser off.", self.location, self.line
             )

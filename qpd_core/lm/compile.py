@@ -22,7 +22,7 @@ LOWEST_LOG_10 = -100.0
 def compile_arpa(location: str, folder: Path) -> None:
     with open_binary(location) as file, write_part(folder) as part:
         reader = ArpaReader(file, location)
-        batches, unigrams, words = reader.batches(), [], []
+        batches, unigrams, words = reader.batches(), [], list[str]()
         while len(words) < reader.sizes[0]:
             unigrams.append(next(batches))
             words += unigrams[-1].words.to_pylist()

@@ -46,7 +46,9 @@ def span_estimates(options: Options) -> np.ndarray:
 
 
 @inline
-def future_score(estimates: np.ndarray, first_gap: int, covered: int, position: int, distortion_weight: float) -> float:
+def future_score(
+    estimates: np.ndarray, first_gap: int, covered: int, position: int, distortion_weight: float
+) -> np.float32:
     """The estimates of the gaps, and the jumps that visiting them in order will take (Moore and Quirk 2007)."""
     words, score, jumps = len(estimates) - 1, np.float32(0.0), 0
     while first_gap < words:

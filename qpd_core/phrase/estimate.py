@@ -26,7 +26,7 @@ class Lexicon(NamedTuple):
 class PairEstimates(NamedTuple):
     source: np.ndarray
     target: np.ndarray
-    count: np.ndarray
+    counts: np.ndarray
     scores: np.ndarray
     """[pairs, 4], in Moses' order: p(source | target), its lexical weight, p(target | source), its lexical weight."""
     reordering: np.ndarray

@@ -35,8 +35,12 @@ def from_rows(rows: pa.Table, sentences: Sequence[Sentence], words: Vocabulary, 
     for index, sentence in enumerate(sentences):
         options, edges, features = (rows[column][index].values for column in ("options", "edges", "features"))
         output_words = OutputWords(words)
+        tails, heads, used, scores = (np.array(edges.field(field)) for field in ("tail", "head", "option", "score"))
         lattice = Lattice(
-            *(np.array(edges.field(field)) for field in ("tail", "head", "option", "score")),
+            tails,
+            heads,
+            used,
+            scores,
             np.array(features).reshape(-1, feature_count),
             np.column_stack([options.field("start"), options.field("end")]),
             np.array(options.field("pair")),

@@ -1,4 +1,4 @@
-"""Beam search (Koehn, Och and Marcu 2003), filling each stack exhaustively or by cube pruning (Huang and Chiang 2007)."""
+"""Beam search (Koehn, Och and Marcu 2003), exhaustive or by cube pruning (Huang and Chiang 2007)."""
 
 from typing import NamedTuple
 
@@ -129,7 +129,9 @@ def _guess(scorer: Scorer, nodes: np.ndarray, cube: np.record, option: int) -> n
 
 
 @inline
-def _enqueue(frontier: Frontier, waiting: int, index: int, guess: float, place: tuple[int, int, int]) -> int:
+def _enqueue(
+    frontier: Frontier, waiting: int, index: int, guess: float | np.float32, place: tuple[int, int, int]
+) -> int:
     cell = frontier.cells[index]
     cell.cube, cell.node, cell.option = place
     return heap.push(frontier.queue, waiting, guess, index)

@@ -62,7 +62,7 @@ INCOMING = Method(incoming)
 
 @inline
 def add_hyperedge(
-    hyperedges: np.ndarray, count: int, tails: tuple[int, int], label: int, weight: float, inside: float
+    hyperedges: np.ndarray, count: int, tails: tuple[int, int], label: int, weight: float | np.float32, inside: float
 ) -> int:
     """`inside` is the sum of the tails' best scores. A tail or the label may be `NONE`."""
     if weight + inside == -np.inf:
@@ -298,10 +298,10 @@ def _flatten(search: _Search, found: int) -> Derivations:
 
     labels, steps = np.empty(label_offsets[-1], np.int32), np.empty(visited, STEP)
     for index in range(visited):
-        derivation, step, (_, start, rank) = derivations[queue[index][0]], steps[index], queue[index]
+        derivation, step, (_, start, owner) = derivations[queue[index][0]], steps[index], queue[index]
         step.item, step.label = search.items[derivation.owner].item, search.hyperedges[derivation.hyperedge].label
         step.start, step.end = start, start + derivation.size
         step.middle = start + (0 if derivation.left == NONE else derivations[derivation.left].size)
         if step.label != NONE:
-            labels[label_offsets[rank] + step.end - 1] = step.label
+            labels[label_offsets[owner] + step.end - 1] = step.label
     return Derivations(scores, Ragged(labels, label_offsets), Ragged(steps, step_offsets))

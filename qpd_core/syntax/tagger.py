@@ -1,4 +1,4 @@
-"""The feature-based HMM tagger of Berg-Kirkpatrick et al. (2010): each tag's words are a softmax over their features."""
+"""The feature-based HMM tagger of Berg-Kirkpatrick et al. (2010): emissions are a softmax over words' features."""
 
 import functools
 from collections.abc import Sequence

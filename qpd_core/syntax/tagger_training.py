@@ -82,7 +82,7 @@ def induce_tagger(sentences: Sequence[Sequence[str]], settings: InductionSetting
     objective = Objective(sentences, settings.tags, settings.tagger_penalty)
     clusters, start = cluster_words(objective.text, len(objective.words), settings.tags, 2, 10), objective.zeros()
     weights, frequencies = objective.split(start)[1], np.bincount(objective.text.values)
-    for word in np.flatnonzero(clusters != RARE):
+    for word in np.flatnonzero(clusters != RARE).tolist():
         own = weights[objective.features.numbers[word_features(objective.words.words[word])[0]]]
         own[:] = np.log(frequencies[word]) - HEAD_START / 2
         own[clusters[word] - 1] += HEAD_START

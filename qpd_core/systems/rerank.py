@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
@@ -28,8 +28,8 @@ STARTING_PROBABILITY_WEIGHTS = (0.002, 0.02)
 class PhraseRerank(System[Decoded]):
     """The same features under new weights. It shows what reranking gains without any syntax."""
 
-    parts = PhraseSystem.parts
-    settings_used: tuple[str, ...] = ("decoder", "lattice")  # type: ignore[misc]
+    parts: ClassVar[tuple[str, ...]] = PhraseSystem.parts
+    settings_used: ClassVar[tuple[str, ...]] = ("decoder", "lattice")
     tuner = "ssvm"
     base = "phrase"
     stored_in = "lattices"
@@ -70,7 +70,7 @@ class Qpd(PhraseRerank):
     needs_source_tree = True
 
     @functools.cached_property
-    def features(self) -> list[str]:  # type: ignore[override]
+    def features(self) -> list[str]:
         groups = [group for group in self.settings.parsing.groups if self.needs_source_tree or group != "tree_to_tree"]
         chosen = {feature for group in groups for feature in GROUPS[group]}
         return [*self.model.decoder.features, *(feature for feature in FEATURES if feature in chosen)]

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, TypeVar
 
 import numpy as np
@@ -22,9 +22,9 @@ Weights = Mapping[str, float]
 
 @dataclass(frozen=True)
 class SearchSettings:
-    decoder: DecoderSettings = DecoderSettings()
-    lattice: LatticeSettings = LatticeSettings()
-    parsing: ParsingSettings = ParsingSettings()
+    decoder: DecoderSettings = field(default_factory=DecoderSettings)
+    lattice: LatticeSettings = field(default_factory=LatticeSettings)
+    parsing: ParsingSettings = field(default_factory=ParsingSettings)
 
 
 class Phrase(NamedTuple):

@@ -1,4 +1,4 @@
-"""Truecasing: a sentence's first word takes the case that it has inside sentences, and gets its capital back on output."""
+"""Truecasing: a sentence's first word takes its case from inside sentences, and regains its capital on output."""
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence

@@ -1,4 +1,4 @@
-"""The one reversible escape for foreign tools, to which `<s>`, `|||` and `[X]` are not words. It uses Moses' entities."""
+"""The one reversible escape for foreign tools, to which `<s>`, `|||` and `[X]` are not words: Moses' entities."""
 
 import re
 

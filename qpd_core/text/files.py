@@ -53,7 +53,7 @@ def open_binary(location: str) -> Iterator[io.BufferedReader]:
     """Compression is known by the content, not by the name."""
     with open_stored(location) as file, ExitStack() as stack:
         stored = _Metered(file, location)
-        buffered = io.BufferedReader(stored)
+        buffered: Any = io.BufferedReader(stored)
         head = buffered.peek(10)
         for magic, decompress in _DECOMPRESSORS.items():
             if re.match(magic, head):

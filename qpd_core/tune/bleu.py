@@ -47,7 +47,7 @@ def corpus_bleu(chosen: np.ndarray) -> float:
 
 
 def sentence_bleu(rows: np.ndarray, longer_by: float = 0.0) -> np.ndarray:
-    """BLEU+1, from 0 to 1. Its added counts favour short output; a longer reference offsets that (Nakov et al. 2012)."""
+    """BLEU+1, from 0 to 1. It favours short output; a longer reference offsets that (Nakov et al. 2012)."""
     added = np.array([0, 1, 1, 1], np.float32)
     precisions = (rows[:, :ORDER] + added) / np.maximum(_totals(rows) + added, 1)
     brevity = np.minimum(0.0, 1 - (rows[:, REFERENCE_LENGTH] + longer_by) / np.maximum(rows[:, LENGTH], 1))

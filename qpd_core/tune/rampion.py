@@ -1,4 +1,4 @@
-"""RAMPION (Gimpel and Smith 2012): minimise max(score + cost) - max(score - cost), near the round's starting weights."""
+"""RAMPION (Gimpel and Smith 2012): minimise max(score + cost) - max(score - cost), near a round's first weights."""
 
 from dataclasses import dataclass
 from typing import Annotated

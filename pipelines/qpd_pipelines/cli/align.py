@@ -41,9 +41,8 @@ def align(
         ]
     else:
         files = [file_or_input(source), target]
-        texts = list(
-            in_step(files, [read_lines(name, encoding, (code,)) for name, code in zip(files, languages, strict=True)])
-        )  # type: ignore[arg-type]
+        readers = [read_lines(name, encoding, (code,)) for name, code in zip(files, languages, strict=True)]
+        texts = [(first, second) for first, second in in_step(files, readers)]
     pairs = [(first.split(), second.split()) for first, second in texts]
     if not pairs:
         raise InputError("The file holds no sentences.", "Check the path.", source)
@@ -52,7 +51,5 @@ def align(
     print("\n".join(map(format_links, links)))
     if gold:
         scores = alignment_scores(zip(links, wanted, strict=False))
-        print(
-            f"On {len(wanted)} pairs: precision {scores['precision']:.2f}, recall {scores['recall']:.2f}, AER {scores['aer']:.2f}",
-            file=sys.stderr,
-        )
+        line = "On {pairs} pairs: precision {precision:.2f}, recall {recall:.2f}, AER {aer:.2f}"
+        print(line.format(pairs=len(wanted), **scores), file=sys.stderr)

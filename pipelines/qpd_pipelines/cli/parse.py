@@ -69,11 +69,10 @@ def parse(
             )
         if save:
             parsers.save_parser(parser, save)
-    over_tags = tags == "given" and isinstance(parser, parsers.ValenceParser)
-    parsed = [
-        parser.parse(tokens, each.over(tokens).tags) if over_tags else parser.parse(tokens)
-        for tokens, each in zip(words, sentences, strict=True)
-    ]  # type: ignore[call-arg]
+    if tags == "given" and isinstance(parser, parsers.ValenceParser):
+        parsed = [parser.parse(tokens, each.over(tokens).tags) for tokens, each in zip(words, sentences, strict=True)]
+    else:
+        parsed = list(map(parser.parse, words))
     sys.stdout.writelines(
         format_conllu(tokens, tree, [f"sent_id = {number}"])
         for number, (tokens, tree) in enumerate(zip(words, parsed, strict=True), 1)
@@ -82,10 +81,10 @@ def parse(
         scores = trees.attachment_score(
             zip(filter(None, words), gold_heads, (tree.heads for tree in parsed if tree.heads), strict=True)
         )
-        print(
-            f"Attachment score (UAS) {scores['directed']:.2f}, undirected {scores['undirected']:.2f}, on {scores['words']} words without punctuation.",
-            file=sys.stderr,
+        line = (
+            "Attachment score (UAS) {directed:.2f}, undirected {undirected:.2f}, on {words} words, punctuation aside."
         )
+        print(line.format(**scores), file=sys.stderr)
 
 
 def _stored(location: str, scratch: Path, words: list[list[str]]) -> tuple["Parser", list[list[str]]]:

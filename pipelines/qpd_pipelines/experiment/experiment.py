@@ -69,7 +69,7 @@ class Experiment(SyntaxSettings):
 
     @model_validator(mode="after")
     def _trees_from_one_parser(self) -> Self:
-        type(self)._known_systems(tuple(self.tuning.tuners))  # type: ignore[call-arg]
+        type(self)._known_systems(tuple(self.tuning.tuners))
         if self.needs_source_trees and self.tunes_on_given_trees:
             for name in self.sets:
                 if not self.has_source_trees(name):

@@ -13,7 +13,7 @@ from qpd_schemas.corpus import DEV
 
 class ParserChoice(Section):
     method: Literal["files", "induced", "udpipe", "projected", "random"] | None = None
-    """By default `udpipe` if there is a model or treebank, and else files where they are given and `induced` elsewhere."""
+    """By default `udpipe` with a model or treebank, and else files where they are given and `induced` elsewhere."""
     model: Location | None = None
     treebank: Location | None = None
     tags: Literal["induced", "given"] = "induced"
@@ -59,9 +59,8 @@ class SyntaxSettings(DataSettings):
         for side in ("source", "target"):
             choice, given = self.parser_of(side), [getattr(corpus, f"{side}_trees") for corpus in self.train]
             if choice.method == "files" and not (self.has_source_trees(DEV) if side == "source" else all(given)):
-                raise ValueError(
-                    f"The {side} parser is `files`, so give `{side}_trees` in [{'dev' if side == 'source' else 'train'}]"
-                )
+                section = "dev" if side == "source" else "train"
+                raise ValueError(f"The {side} parser is `files`, so give `{side}_trees` in [{section}]")
             if choice.tags == "given" and not (choice.treebank or any(given)):
                 raise ValueError(
                     f"Given {side} tags come from a `treebank`, or from `{side}_trees` in [train], and there is neither"

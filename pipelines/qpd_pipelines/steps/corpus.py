@@ -74,7 +74,7 @@ class Vocabulary(Step):
 class Sentences(Step):
     """Tokenise a dev or test set."""
 
-    sentence_set: str = luigi.Parameter()  # type: ignore[assignment]
+    sentence_set: str = luigi.Parameter()
 
     def requires(self) -> list[Step]:
         return [self.step(ReadSet, self.sentence_set), self.step(Vocabulary)]

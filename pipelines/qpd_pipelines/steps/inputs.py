@@ -66,7 +66,7 @@ class ReadCorpus(Step):
 class ReadSet(Step):
     """Read a dev or test set, or hold one out of the training data."""
 
-    sentence_set: str = luigi.Parameter()  # type: ignore[assignment]
+    sentence_set: str = luigi.Parameter()
     by_content = True
 
     def requires(self) -> list[Step]:
@@ -119,7 +119,7 @@ class ReadSet(Step):
 class CheckOverlap(Step):
     """Look for dev or test pairs among the training pairs."""
 
-    sentence_set: str = luigi.Parameter()  # type: ignore[assignment]
+    sentence_set: str = luigi.Parameter()
 
     def requires(self) -> list[Step]:
         return [self.step(ReadSet, self.sentence_set), self.step(ReadCorpus)]

@@ -53,7 +53,7 @@ class BuildModel(Step):
 class Translate(SystemStep):
     """Translate a dev or test set."""
 
-    sentence_set: str = luigi.Parameter()  # type: ignore[assignment]
+    sentence_set: str = luigi.Parameter()
 
     def requires(self) -> list[Step]:
         return [*_translating_steps(self, self.system), self.step(ReadSet, self.sentence_set)]

@@ -56,7 +56,7 @@ class Step(luigi.Task):
     """
 
     task_namespace = "qpd"
-    experiment: Experiment = ExperimentParameter()  # type: ignore[assignment]
+    experiment: Experiment = ExperimentParameter()
 
     by_content: ClassVar[bool] = False
     """Whether later steps go by a hash of its products, and so stand if it runs again to the same result."""
@@ -106,7 +106,7 @@ class Step(luigi.Task):
         return self.why_run({}) is None
 
     def why_run(self, known: dict["Step", str | None]) -> str | None:
-        """None if it is complete. `known` gathers the answers for it and all that it needs, in an order to run them in."""
+        """None if it is complete. `known` gathers the answers for it and all that it needs, in running order."""
         if self not in known:
             waiting = [step.name for step in flatten(self.requires()) if step.why_run(known)]
             known[self] = self._own_reason(settled=not waiting) or (

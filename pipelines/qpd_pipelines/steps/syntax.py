@@ -36,7 +36,7 @@ class Clusters(Step):
 class TrainParser(Step):
     """Induce or train a dependency parser."""
 
-    side: str = luigi.Parameter()  # type: ignore[assignment]
+    side: str = luigi.Parameter()
 
     def requires(self) -> list[Step]:
         choice = self.experiment.parser_of(self.side)
@@ -92,7 +92,7 @@ class TrainParser(Step):
 class Trees(Step):
     """Give each training sentence of one side its tree."""
 
-    side: str = luigi.Parameter()  # type: ignore[assignment]
+    side: str = luigi.Parameter()
     by_content = True
 
     def requires(self) -> list[Step]:
@@ -118,7 +118,7 @@ class Trees(Step):
 class SentenceTrees(Step):
     """Give each source sentence of a set its tree."""
 
-    sentence_set: str = luigi.Parameter()  # type: ignore[assignment]
+    sentence_set: str = luigi.Parameter()
     by_content = True
 
     def requires(self) -> list[Step]:

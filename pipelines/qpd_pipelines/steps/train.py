@@ -44,7 +44,7 @@ def all_steps(last: Step) -> list[Step]:
     steps: list[Step] = []
     for step in known:
         rounds = range(1, len(step.manifest.get("facts", {}).get("rounds", ())) + 1) if isinstance(step, Tune) else ()
-        steps += [*(step.step(Round, step.system, number) for number in rounds), step]  # type: ignore[attr-defined]
+        steps += [*(step.step(Round, step.system, number) for number in rounds), step]
     return steps
 
 

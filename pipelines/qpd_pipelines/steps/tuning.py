@@ -46,7 +46,7 @@ def describe(step: Step, tuned: Sequence[str]) -> Description:
 
 
 class SystemStep(Step):
-    system: str = luigi.Parameter()  # type: ignore[assignment]
+    system: str = luigi.Parameter()
 
     @property
     def bases(self) -> list[str]:
@@ -100,7 +100,7 @@ class TuningStep(SystemStep):
 class Round(TuningStep):
     """List the dev set's best translations, and choose the next weights."""
 
-    number: int = luigi.IntParameter()  # type: ignore[assignment]
+    number: int = luigi.IntParameter()
 
     def requires(self) -> list[Step]:
         return [self._round(self.number - 1)] if self.number > 1 else super().requires()
@@ -195,4 +195,4 @@ def _out_of_patience(scores: Sequence[float]) -> bool:
 
 def _distance(old: dict[str, float], new: Any, fixed: Sequence[str]) -> float:
     before, after = (np.array([weights[name] for name in old if name not in fixed]) for weights in (old, new))
-    return float(np.linalg.norm(after - before) / max(np.linalg.norm(before), 1e-12))
+    return float(np.linalg.norm(after - before) / (np.linalg.norm(before) + 1e-12))
