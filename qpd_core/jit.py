@@ -96,6 +96,11 @@ def _call_as_annotated(dispatcher: Any, arguments: tuple[Any, ...], keywords: di
 
 
 class _Cache(caching.FunctionCache):
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        # Numba goes by the file's time, which changes when an environment is packed and shipped.
+        self._cache_file._source_stamp = _source_digest(frozenset([function.__module__]))
+
     def _index_key(self, signature: Any, codegen: Any) -> tuple[Any, ...]:
         # A kernel that is generic over named tuples also holds code from the modules that define them.
         modules = {self._py_func.__module__, *_defining_modules(signature)}

@@ -2,7 +2,13 @@ from pathlib import Path
 
 import pytest
 
+from qpd_jobs.cluster import Cluster, SparkSettings
+from qpd_pipelines import train
+from tests.support import toy
+from tests.support.experiments import experiment
+
 SHARED = Path(__file__).parent.parent.parent / "shared"
+ALL_SYSTEMS = ["phrase", "phrase-rerank", "qpd-target", "qpd"]
 
 
 @pytest.fixture(scope="session")
@@ -15,6 +21,43 @@ def shared():
 
 @pytest.fixture(scope="session")
 def cluster():
-    from qpd_jobs.cluster import Cluster, SparkSettings
-
     return Cluster(SparkSettings(master="local[2]"))
+
+
+@pytest.fixture(scope="session")
+def toy_folder(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("toy")
+    for seed, (name, size) in enumerate({"train": 300, "dev": 30, "test": 20}.items()):
+        toy.write_pairs(folder, name, toy.toy_pairs(size, seed))
+    return folder
+
+
+@pytest.fixture(scope="session")
+def toy_run(toy_folder):
+    """Every system, from given links and trees. Tests must not change it."""
+    train(experiment(toy_folder, systems=ALL_SYSTEMS))
+    return toy_folder / "run"
+
+
+@pytest.fixture(scope="session")
+def raw_run(tmp_path_factory):
+    """From cased, untokenised text alone, which holds awkward words and unfit pairs. Tests must not change it."""
+    folder, pairs = tmp_path_factory.mktemp("raw"), toy.toy_pairs(500, seed=7)
+    sides = [[" ".join(pair[side][:-1]).capitalize() + "." for pair in pairs] for side in (0, 1)]
+    sides[0] += ["", "Kato " * 150, *["Hundo <script> vidas."] * 3]
+    sides[1] += ["<script>alert(1)</script>", "Cat " * 150, *["The dog sees <script>."] * 3]
+    toy.write_lines(folder / "text.eo", sides[0])
+    toy.write_lines(folder / "text.en", sides[1])
+    train(experiment(folder, tokenized=False, train={"source": "text.eo", "target": "text.en"}, dev=None, test=None))
+    return folder / "run"
+
+
+@pytest.fixture(scope="session")
+def random_run(tmp_path_factory):
+    """Small enough for the literal reading of the paper. It is counted in several partitions, and nothing is pruned."""
+    folder, pairs = tmp_path_factory.mktemp("random"), toy.random_pairs(150)
+    for name, chosen in (("train", pairs), ("dev", toy.random_pairs(10, 1)), ("test", toy.random_pairs(5, 2))):
+        toy.write_pairs(folder, name, chosen)
+    settings = {"phrases": {"max_length": 3}, "clusters": {"count": 2}, "dependencies": {"min_occurrences_in_model": 1}}
+    train(experiment(folder, **settings, spark={"master": "local[2]", "partitions": 3}))
+    return folder / "run", pairs

@@ -11,7 +11,8 @@ from qpd_core.dependency.shape import LEFT, RIGHT
 from qpd_core.jit import hot, inline, kernel
 from qpd_core.phrase.lattice import Lattice
 from qpd_core.phrase.paths import Paths, follow
-from qpd_core.search.kbest import INCOMING, NONE, add_hyperedge, best_derivations
+from qpd_core.search.hypergraph import INCOMING, NONE, add_hyperedge
+from qpd_core.search.kbest import best_derivations
 
 _GOAL, _RIGHT, _LEFT, _MEET, _ATTACHED, _DONE = range(6)
 _INDEX_BITS = 14
@@ -55,33 +56,27 @@ def _incoming(chart: Chart, item: int, hyperedges: np.ndarray, count: int) -> in
     if kind == _GOAL:
         final = len(chart.longest) - 1
         for root in range(len(arrivals.nodes)):
-            tails, inside = (
-                (_item(_DONE, root, 0), _item(_RIGHT, final, root)),
-                chart.done[root, 0] + chart.right[final, root],
-            )
-            count = add_hyperedge(hyperedges, count, tails, NONE, chart.roots[arrivals.options[root]], inside)
+            best = chart.done[root, 0] + chart.roots[arrivals.options[root]] + chart.right[final, root]
+            count = add_hyperedge(hyperedges, count, (_item(_DONE, root, 0), _item(_RIGHT, final, root)), NONE, best)
     elif kind == _MEET:
         for node in range(arrivals.nodes[column], chart.lattice.tails[table_row] + 1):
-            tails = _item(_RIGHT, node, column), _item(_LEFT, table_row, node)
-            count = add_hyperedge(
-                hyperedges, count, tails, NONE, 0.0, chart.right[node, column] + chart.left[table_row, node]
-            )
+            if chart.left[table_row, node] > -np.inf:
+                tails = _item(_RIGHT, node, column), _item(_LEFT, table_row, node)
+                best = chart.right[node, column] + chart.left[table_row, node]
+                count = add_hyperedge(hyperedges, count, tails, NONE, best)
     elif kind == _RIGHT:
         count = _incoming_right(chart, table_row, column, hyperedges, count)
     elif kind == _LEFT:
         count = _incoming_left(chart, table_row, column, hyperedges, count)
+    elif kind == _DONE:
+        for edge in row(arrivals.edges, table_row):
+            best = chart.left[edge, column] + chart.edge_scores[edge]
+            count = add_hyperedge(hyperedges, count, (_item(_LEFT, edge, column), NONE), edge, best)
     else:
         for edge in row(arrivals.edges, table_row):
-            if kind == _DONE:
-                tail, inside, arc = _item(_LEFT, edge, column), chart.left[edge, column], np.float32(0.0)
-            else:
-                tail, inside, arc = (
-                    _item(_MEET, edge, column),
-                    chart.meet[edge, column],
-                    arc_score(chart, column, edge, RIGHT),
-                )
-            if inside > -np.inf:
-                count = add_hyperedge(hyperedges, count, (tail, NONE), edge, chart.edge_scores[edge] + arc, inside)
+            if chart.meet[edge, column] > -np.inf:
+                best = chart.meet[edge, column] + arc_score(chart, column, edge, RIGHT) + chart.edge_scores[edge]
+                count = add_hyperedge(hyperedges, count, (_item(_MEET, edge, column), NONE), edge, best)
     return count
 
 
@@ -89,12 +84,12 @@ def _incoming(chart: Chart, item: int, hyperedges: np.ndarray, count: int) -> in
 def _incoming_right(chart: Chart, node: int, head: int, hyperedges: np.ndarray, count: int) -> int:
     arrivals = chart.arrivals
     if arrivals.nodes[head] == node:
-        return add_hyperedge(hyperedges, count, (NONE, NONE), NONE, 0.0, 0.0)
+        return add_hyperedge(hyperedges, count, (NONE, NONE), NONE, 0.0)
     for child in range(arrivals.starts[arrivals.nodes[head] + 1], arrivals.starts[node + 1]):
         if chart.right[node, child] > -np.inf:
             tails = _item(_ATTACHED, child, head), _item(_RIGHT, node, child)
             count = add_hyperedge(
-                hyperedges, count, tails, NONE, 0.0, chart.attached[child, head] + chart.right[node, child]
+                hyperedges, count, tails, NONE, chart.attached[child, head] + chart.right[node, child]
             )
     return count
 
@@ -103,14 +98,11 @@ def _incoming_right(chart: Chart, node: int, head: int, hyperedges: np.ndarray, 
 def _incoming_left(chart: Chart, head: int, node: int, hyperedges: np.ndarray, count: int) -> int:
     arrivals, tail = chart.arrivals, chart.lattice.tails[head]
     if tail == node:
-        return add_hyperedge(hyperedges, count, (NONE, NONE), NONE, 0.0, 0.0)
+        return add_hyperedge(hyperedges, count, (NONE, NONE), NONE, 0.0)
     for child in range(arrivals.starts[node + 1], arrivals.starts[tail + 1]):
         if chart.meet[head, child] > -np.inf:
-            tails, inside = (
-                (_item(_DONE, child, node), _item(_MEET, head, child)),
-                chart.done[child, node] + chart.meet[head, child],
-            )
-            count = add_hyperedge(hyperedges, count, tails, NONE, arc_score(chart, child, head, LEFT), inside)
+            best = chart.done[child, node] + chart.meet[head, child] + arc_score(chart, child, head, LEFT)
+            count = add_hyperedge(hyperedges, count, (_item(_DONE, child, node), _item(_MEET, head, child)), NONE, best)
     return count
 
 

@@ -7,7 +7,8 @@ import numpy as np
 from qpd_core.arrays.ragged import Ragged, group_by, row, row_count, take
 from qpd_core.jit import inline, kernel
 from qpd_core.phrase.lattice import Lattice, node_count
-from qpd_core.search.kbest import INCOMING, NONE, add_hyperedge, best_derivations
+from qpd_core.search.hypergraph import INCOMING, NONE, add_hyperedge
+from qpd_core.search.kbest import best_derivations
 
 
 class Paths(NamedTuple):
@@ -31,10 +32,10 @@ class _Prefixes(NamedTuple):
 @inline
 def _incoming(graph: _Prefixes, node: int, hyperedges: np.ndarray, count: int) -> int:
     if node == 0:
-        return add_hyperedge(hyperedges, count, (NONE, NONE), NONE, 0.0, 0.0)
+        return add_hyperedge(hyperedges, count, (NONE, NONE), NONE, 0.0)
     for edge in row(graph.edges_into, node):
         tail = graph.tails[edge]
-        count = add_hyperedge(hyperedges, count, (tail, NONE), edge, graph.scores[edge], graph.best[tail])
+        count = add_hyperedge(hyperedges, count, (tail, NONE), edge, graph.best[tail] + graph.scores[edge])
     return count
 
 

@@ -1,76 +1,46 @@
-"""Lazy k-best derivations with distinct yields: algorithm 3 of Huang and Chiang (2005), made unique as in Huang,
-Knight and Joshi (2006).
+"""The exact k best derivations with distinct yields, found lazily within a margin that widens until it holds k.
 
-The hypergraph stays implicit. A kind of graph is a named tuple that implements `incoming`, which is called only for
-the few items that the best derivations come near. A hyperedge yields its left tail, its right tail, then its label.
+Huang, Knight and Joshi (2006) ask a tail for its next yield however far below the k-th best that lies. In a parse
+chart nearly every derivation repeats a yield, and that exhausts most items. The margin stops the search in time.
 """
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from qpd_core.arrays import heap
 from qpd_core.arrays.hashing import mix, next_slot, slot_of
 from qpd_core.arrays.ragged import Ragged, row, row_count
-from qpd_core.jit import Method, hot, inline, kernel
+from qpd_core.jit import hot, inline, kernel
+from qpd_core.search.hypergraph import GOAL, NONE, NOTHING, Explored, start_exploring, sweep, within_margin
 
-NONE = -1
-_NOT_YET = -2
 _BASE = 0x2545F4914F6CDD1D
 """Yields are compared by a polynomial hash, which concatenates in constant time."""
 
-HYPEREDGE = np.dtype([("left", "i4"), ("right", "i4"), ("label", "i4"), ("weight", "f4"), ("best", "f4")])
 STEP = np.dtype([("item", "i4"), ("label", "i4"), ("start", "i4"), ("middle", "i4"), ("end", "i4")])
 """A hyperedge in a derivation. It yields labels `start` to `end`, and its left tail those up to `middle`."""
 
 _DERIVATION = np.dtype(
     [
-        ("score", "f8"),
         ("hash", "i8"),
         ("power", "i8"),
-        ("owner", "i4"),  # A place in `items`.
-        ("hyperedge", "i4"),
-        ("left", "i4"),  # Derivations of the tails.
+        ("loss", "f4"),
+        ("item", "i4"),
+        ("label", "i4"),
+        ("left", "i4"),  # Derivations of the tails. Number 0 is the empty one.
         ("right", "i4"),
         ("size", "i4"),  # In labels.
-        ("next", "i4"),  # The owner's next best: `_NOT_YET` until it is asked for, `NONE` if there is none.
-        ("lower", "i4"),  # Children in the owner's skew heap of candidates.
-        ("other", "i4"),
     ]
 )
-_ITEM = np.dtype(
+_LIST = np.dtype(
     [
-        ("item", "i4"),
-        ("first", "i4"),
-        ("last", "i4"),
-        ("candidates", "i4"),
-        ("popped", "i4"),  # The derivation whose successors are not yet among the candidates.
-        ("untried", "i4"),  # Its hyperedges that have given no candidate yet run from here to `end`.
+        ("start", "i4"),  # An item's derivations, best first. `NONE` until they are made.
         ("end", "i4"),
+        ("checked", "i4"),  # How many of its hyperedges are known to have their tails' lists.
         ("caller", "i4"),  # The item that waits for this one.
     ]
 )
-_TALLY = np.dtype([("items", "i8"), ("hyperedges", "i8"), ("derivations", "i8")])
-
-
-def incoming(graph: Any, item: int, hyperedges: np.ndarray, count: int) -> int:
-    """Add an item's hyperedges with `add_hyperedge`, and return the new count."""
-    raise NotImplementedError
-
-
-INCOMING = Method(incoming)
-
-
-@inline
-def add_hyperedge(
-    hyperedges: np.ndarray, count: int, tails: tuple[int, int], label: int, weight: float | np.float32, inside: float
-) -> int:
-    """`inside` is the sum of the tails' best scores. A tail or the label may be `NONE`."""
-    if weight + inside == -np.inf:
-        return count
-    hyperedge = hyperedges[count]
-    hyperedge.left, hyperedge.right = tails
-    hyperedge.label, hyperedge.weight, hyperedge.best = label, weight, weight + inside
-    return count + 1
+_SLOT = np.dtype([("owner", "i4"), ("offer", "i4")])
 
 
 class Derivations(NamedTuple):
@@ -81,41 +51,39 @@ class Derivations(NamedTuple):
     """STEP[]: each derivation's hyperedges."""
 
 
-class _Search(NamedTuple):
-    items: np.ndarray
-    hyperedges: np.ndarray
+class _Lists(NamedTuple):
+    of_item: np.ndarray
     derivations: np.ndarray
-    item_table: np.ndarray
-    yield_table: np.ndarray
+    offers: np.ndarray
+    """The distinct yields of the item at hand."""
+    offer_table: np.ndarray
+    best: np.ndarray
+    """A heap of size k."""
     spellings: np.ndarray
-    """int64[labels, 2]: the hash of a label's words, and the base to the power of their number."""
-    tally: np.ndarray
+    """int64[labels + 1, 2]: the hash of a label's words, and the base to the power of their number."""
 
 
 @kernel
 def best_derivations(graph: Any, goal: int, k: int, label_words: Ragged, most_incoming: int) -> Derivations:
     """The best derivation of each of the goal's `k` best yields. No item has over `most_incoming` hyperedges."""
-    spellings, capacity = _spellings(label_words), 256 + 128 * k
+    spellings, scale, margin = _spellings(label_words), 1, 0.0
     while True:
-        search = _Search(
-            np.empty(capacity, _ITEM),
-            np.empty(8 * capacity + 2 * most_incoming, HYPEREDGE),
-            np.empty(capacity, _DERIVATION),
-            np.full(2 * capacity, NONE, np.int32),
-            np.full(2 * capacity, NONE, np.int32),
-            spellings,
-            np.zeros(1, _TALLY),
-        )
-        found = _derive(graph, search, goal, k, most_incoming)
-        if found != NONE:
-            return _flatten(search, found)
-        capacity *= 4
+        explored = start_exploring(goal, scale * 256 * (k + 1), most_incoming, k == 1)
+        lists = _new_lists(len(explored.items), scale * 4 * k, k, spellings)
+        while sweep(graph, explored, margin) and _make_lists(explored, lists):
+            found, nearest = lists.of_item[GOAL].end - lists.of_item[GOAL].start, explored.tally[0].nearest
+            if found == k or nearest == np.inf:
+                return _flatten(lists, explored.items[GOAL].best)
+            # The number of yields grows about as the cube of the margin.
+            margin = max(nearest, margin * min(2.0, 1.05 * (k / found) ** (1 / 3)))
+        scale *= 4
 
 
 @kernel
 def _spellings(label_words: Ragged) -> np.ndarray:
-    spellings = np.empty((row_count(label_words), 2), np.int64)
-    for label in range(len(spellings)):
+    spellings = np.empty((row_count(label_words) + 1, 2), np.int64)
+    spellings[NONE, 0], spellings[NONE, 1] = 0, 1
+    for label in range(row_count(label_words)):
         hashed, power = 0, 1
         for word in row(label_words, label):
             hashed, power = hashed * _BASE + mix(_BASE, word), power * _BASE
@@ -123,185 +91,132 @@ def _spellings(label_words: Ragged) -> np.ndarray:
     return spellings
 
 
+@kernel
+def _new_lists(items: int, offers: int, k: int, spellings: np.ndarray) -> _Lists:
+    derivations = np.empty(4 * items, _DERIVATION)
+    derivations[0].hash, derivations[0].power, derivations[0].loss, derivations[0].size = 0, 1, 0.0, 0
+    return _Lists(
+        np.empty(items, _LIST),
+        derivations,
+        np.empty(offers, _DERIVATION),
+        np.empty(2 * offers, _SLOT),
+        np.empty(k, heap.ENTRY),
+        spellings,
+    )
+
+
 @hot
-def _derive(graph: Any, search: _Search, goal: int, k: int, most_incoming: int) -> int:
-    """How many derivations the goal got, or `NONE` if the arrays are too small. `caller` stands in for recursion."""
-    items, tally, found = search.items, search.tally[0], 0
-    current = _place_of(search, goal)
-    while found < k:
-        full = max(tally.items, tally.derivations) + 4 > len(items)
-        if full or tally.hyperedges + most_incoming > len(search.hyperedges):
-            return NONE
-        item = items[current]
-        if item.untried == NONE:
-            item.untried = tally.hyperedges
-            item.end = tally.hyperedges = incoming(graph, item.item, search.hyperedges, tally.hyperedges)
-            _bring_best_forward(search.hyperedges, item.untried, item.end)
-        needed = _add_candidates(search, current)
+def _make_lists(explored: Explored, lists: _Lists) -> bool:
+    """For each item within the margin, after those of its tails. False if the arrays are too small."""
+    of_item, current, made = lists.of_item, GOAL, 1
+    for own in of_item[: explored.tally[0].items]:
+        own.start, own.checked, own.caller = NONE, 0, NOTHING
+    for slot in lists.offer_table:
+        slot.owner = NONE
+    of_item[NOTHING].start, of_item[NOTHING].end = 0, 1
+    while current != NOTHING:
+        needed = _unlisted_tail(explored, lists, current)
         if needed != NONE:
-            items[needed].caller, current = current, needed
-        elif item.candidates == NONE:
-            if item.last != NONE:
-                search.derivations[item.last].next = NONE
-            if current == 0:
-                break
-            current = item.caller
-        elif _pop_is_new(search, current):
-            found += current == 0
-            current = item.caller
-    return found
+            of_item[needed].caller, current = current, needed
+            continue
+        offers = _gather_offers(explored, lists, current)
+        if offers == NONE or made + offers > len(lists.derivations):
+            return False
+        kept = 0
+        for offer in range(offers):
+            kept = heap.keep_best(lists.best, kept, -lists.offers[offer].loss, offer)
+        heap.sort_best_first(lists.best, kept)
+        for rank in range(kept):
+            lists.derivations[made + rank] = lists.offers[lists.best[rank].value]
+        of_item[current].start, of_item[current].end = made, made + kept
+        current, made = of_item[current].caller, made + kept
+    return True
 
 
 @inline
-def _place_of(search: _Search, item: int) -> int:
-    slot = slot_of(mix(0, item), len(search.item_table))
-    while search.item_table[slot] != NONE and search.items[search.item_table[slot]].item != item:
-        slot = next_slot(slot, len(search.item_table))
-    if search.item_table[slot] == NONE:
-        search.item_table[slot], new = search.tally[0].items, search.items[search.tally[0].items]
-        new.item, new.caller = item, 0
-        new.first = new.last = new.candidates = new.popped = new.untried = NONE
-        search.tally[0].items += 1
-    return search.item_table[slot]
-
-
-@inline
-def _bring_best_forward(hyperedges: np.ndarray, start: int, end: int) -> None:
-    """Selection, not sorting: most items only ever use one or two of their hyperedges."""
-    best = start
-    for index in range(start + 1, end):
-        if hyperedges[index].best > hyperedges[best].best:
-            best = index
-    if best != start:
-        one, other = hyperedges[start], hyperedges[best]
-        one.left, other.left, one.right, other.right = other.left, one.left, other.right, one.right
-        one.label, other.label, one.weight, other.weight = other.label, one.label, other.weight, one.weight
-        one.best, other.best = other.best, one.best
-
-
-@inline
-def _add_candidates(search: _Search, place: int) -> int:
-    """The successors of the derivation popped last, or else the item that must first be asked for one more.
-
-    The right tail always advances, the left only beside the right's best, and the next hyperedge only after both
-    tails' best. So each candidate has one predecessor.
-    """
-    item, derivations = search.items[place], search.derivations
-    popped = derivations[max(item.popped, 0)]
-    left, right = (popped.left, popped.right) if item.popped != NONE else (NONE, NONE)
-    moves_left = left != NONE and _is_best(search, right)
-    opens = item.untried < item.end and _is_best(search, left) and _is_best(search, right)
-    if right != NONE and derivations[right].next == _NOT_YET:
-        return derivations[right].owner
-    if moves_left and derivations[left].next == _NOT_YET:
-        return derivations[left].owner
-    if opens:
-        hyperedge = search.hyperedges[item.untried]
-        for tail in (hyperedge.left, hyperedge.right):
-            if tail != NONE and _best_of(search, tail) == NONE:
-                return _place_of(search, tail)
-        _add_candidate(search, place, item.untried, _best_of(search, hyperedge.left), _best_of(search, hyperedge.right))
-        item.untried += 1
-        _bring_best_forward(search.hyperedges, item.untried, item.end)
-    if right != NONE and derivations[right].next != NONE:
-        _add_candidate(search, place, popped.hyperedge, left, derivations[right].next)
-    if moves_left and derivations[left].next != NONE:
-        _add_candidate(search, place, popped.hyperedge, derivations[left].next, right)
+def _unlisted_tail(explored: Explored, lists: _Lists, place: int) -> int:
+    item, own = explored.items[place], lists.of_item[place]
+    for hyperedge in explored.hyperedges[item.first + own.checked : item.end]:
+        if within_margin(explored, item.outside + hyperedge.loss):
+            for tail in (hyperedge.left, hyperedge.right):
+                if lists.of_item[tail].start == NONE:
+                    return tail
+        own.checked += 1
     return NONE
 
 
 @inline
-def _is_best(search: _Search, derivation: int) -> bool:
-    return derivation == NONE or search.items[search.derivations[derivation].owner].first == derivation
+def _gather_offers(explored: Explored, lists: _Lists, place: int) -> int:
+    """Join the tails' derivations, and keep the best of each yield. Returns their number, or `NONE` on overflow."""
+    item, derivations, offers, contenders, worst = explored.items[place], lists.derivations, 0, 0, np.inf
+    for hyperedge in explored.hyperedges[item.first : item.end]:
+        if not within_margin(explored, item.outside + hyperedge.loss):
+            continue
+        lefts, rights = lists.of_item[hyperedge.left], lists.of_item[hyperedge.right]
+        for left in range(lefts.start, lefts.end):
+            if hyperedge.loss + derivations[left].loss >= worst:
+                break
+            for right in range(rights.start, rights.end):
+                loss = hyperedge.loss + derivations[left].loss + derivations[right].loss
+                if loss >= worst or not within_margin(explored, item.outside + loss):
+                    break
+                if offers == len(lists.offers):
+                    return NONE
+                if _offer(lists, place, offers, (item.item, hyperedge.label, left, right), loss):
+                    # Offers only improve, so the worst of k first losses is a safe bound.
+                    offers, contenders = offers + 1, heap.keep_best(lists.best, contenders, -loss, offers)
+                    worst = lists.best[0].priority if contenders == len(lists.best) else np.inf
+    return offers
 
 
 @inline
-def _best_of(search: _Search, item: int) -> int:
-    return NONE if item == NONE else search.items[_place_of(search, item)].first
-
-
-@inline
-def _add_candidate(search: _Search, place: int, hyperedge: int, left: int, right: int) -> None:
-    index, label = search.tally[0].derivations, search.hyperedges[hyperedge].label
-    search.tally[0].derivations += 1
-    new = search.derivations[index]
-    new.owner, new.hyperedge, new.left, new.right = place, hyperedge, left, right
-    new.score, new.hash, new.power, new.size = search.hyperedges[hyperedge].weight, 0, 1, 0
-    new.next, new.lower, new.other = _NOT_YET, NONE, NONE
-    for tail in (np.int64(left), np.int64(right)):
-        if tail != NONE:
-            part = search.derivations[tail]
-            new.score, new.size = new.score + part.score, new.size + part.size
-            new.hash, new.power = new.hash * part.power + part.hash, new.power * part.power
-    if label != NONE:
-        hashed, power = search.spellings[label, 0], search.spellings[label, 1]
-        new.hash, new.power, new.size = new.hash * power + hashed, new.power * power, new.size + 1
-    search.items[place].candidates = _meld(search.derivations, search.items[place].candidates, index)
-
-
-@hot
-def _meld(derivations: np.ndarray, one: int, two: int) -> int:
-    """Merge two skew heaps. Each item's heap grows inside the one shared array."""
-    root = parent = NONE
-    while one != NONE or two != NONE:
-        if one == NONE or (two != NONE and derivations[two].score > derivations[one].score):
-            one, two = two, one
-        if parent == NONE:
-            root = one
-        else:
-            derivations[parent].lower = one
-        if two == NONE:
-            break
-        parent, one = one, derivations[one].other
-        derivations[parent].other = derivations[parent].lower
-    return root
-
-
-@inline
-def _pop_is_new(search: _Search, place: int) -> bool:
-    """Take the best candidate, and add it to the item's list unless the list has its yield."""
-    item, derivations, table = search.items[place], search.derivations, search.yield_table
-    item.popped = item.candidates
-    popped = derivations[item.popped]
-    item.candidates = _meld(derivations, popped.lower, popped.other)
-    slot = slot_of(mix(popped.hash, place), len(table))
-    while table[slot] != NONE:
-        if derivations[table[slot]].hash == popped.hash and derivations[table[slot]].owner == place:
-            return False
+def _offer(lists: _Lists, place: int, offers: int, step: tuple[int, int, int, int], loss: np.float32) -> bool:
+    """Returns whether the yield is new."""
+    (item, label, left, right), table = step, lists.offer_table
+    first, second, last = lists.derivations[left], lists.derivations[right], lists.spellings[label]
+    hashed = (first.hash * second.power + second.hash) * last[1] + last[0]
+    slot = slot_of(mix(hashed, place), len(table))
+    while table[slot].owner == place and lists.offers[table[slot].offer].hash != hashed:
         slot = next_slot(slot, len(table))
-    table[slot] = item.popped
-    if item.first == NONE:
-        item.first = item.popped
-    else:
-        derivations[item.last].next = item.popped
-    item.last = item.popped
-    return True
+    is_new = table[slot].owner != place
+    if is_new:
+        table[slot].owner, table[slot].offer = place, offers
+    offer = lists.offers[table[slot].offer]
+    if is_new or loss < offer.loss:
+        offer.hash, offer.power, offer.loss = hashed, first.power * second.power * last[1], loss
+        offer.item, offer.label, offer.left, offer.right = item, label, left, right
+        offer.size = first.size + second.size + (label != NONE)
+    return is_new
 
 
 @kernel
-def _flatten(search: _Search, found: int) -> Derivations:
-    derivations = search.derivations
+def _flatten(lists: _Lists, best: float) -> Derivations:
+    derivations, first, found = (
+        lists.derivations,
+        lists.of_item[GOAL].start,
+        lists.of_item[GOAL].end - lists.of_item[GOAL].start,
+    )
     scores, label_offsets, step_offsets = np.empty(found), np.zeros(found + 1, np.int64), np.zeros(found + 1, np.int64)
     queue = [(np.int64(0), np.int64(0), np.int64(0))][:0]  # Each step's derivation, first label, and rank.
-    top, visited = search.items[0].first, 0
+    visited = 0
     for rank in range(found):
-        scores[rank], label_offsets[rank + 1] = derivations[top].score, label_offsets[rank] + derivations[top].size
-        queue.append((np.int64(top), np.int64(0), np.int64(rank)))
+        scores[rank] = best - derivations[first + rank].loss
+        label_offsets[rank + 1] = label_offsets[rank] + derivations[first + rank].size
+        queue.append((np.int64(first + rank), np.int64(0), np.int64(rank)))
         while visited < len(queue):
             derivation, start = derivations[queue[visited][0]], queue[visited][1]
             for tail in (derivation.left, derivation.right):
-                if tail != NONE:
+                if tail:
                     queue.append((np.int64(tail), start, np.int64(rank)))
                     start += derivations[tail].size
             visited += 1
-        step_offsets[rank + 1], top = visited, derivations[top].next
+        step_offsets[rank + 1] = visited
 
     labels, steps = np.empty(label_offsets[-1], np.int32), np.empty(visited, STEP)
     for index in range(visited):
         derivation, step, (_, start, owner) = derivations[queue[index][0]], steps[index], queue[index]
-        step.item, step.label = search.items[derivation.owner].item, search.hyperedges[derivation.hyperedge].label
-        step.start, step.end = start, start + derivation.size
-        step.middle = start + (0 if derivation.left == NONE else derivations[derivation.left].size)
+        step.item, step.label = derivation.item, derivation.label
+        step.start, step.middle, step.end = start, start + derivations[derivation.left].size, start + derivation.size
         if step.label != NONE:
             labels[label_offsets[owner] + step.end - 1] = step.label
     return Derivations(scores, Ragged(labels, label_offsets), Ragged(steps, step_offsets))

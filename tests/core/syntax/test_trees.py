@@ -1,0 +1,64 @@
+import random
+from collections import Counter
+from itertools import combinations
+
+import pytest
+
+from qpd_core.syntax.projection import project
+from qpd_core.syntax.trees import attachment_score, has_cycle, lift, random_tree, untagged
+from tests.support import literal
+
+
+def is_projective(heads):
+    arcs = [sorted(arc) for arc in enumerate(heads, 1)]
+    crossing = (a < c < b < d or c < a < d < b for (a, b), (c, d) in combinations(arcs, 2))
+    return not has_cycle(heads) and not any(crossing)
+
+
+def any_tree(size, chance):
+    order, heads = chance.sample(range(1, size + 1), size), [0] * size
+    for place, word in enumerate(order):
+        heads[word - 1] = chance.choice([0, *order[:place] * 4])
+    return heads
+
+
+def ancestors(heads, word):
+    return [heads[word - 1], *ancestors(heads, heads[word - 1])] if word else []
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_lifting_moves_words_only_upwards_and_counts_them(seed):
+    heads = any_tree(2 + seed % 9, random.Random(seed))
+    lifted, moved = lift(heads)
+    assert is_projective(lifted)
+    assert all(head in ancestors(heads, word) for word, head in enumerate(lifted, 1))
+    assert (moved == 0) == is_projective(heads) == (lifted == heads)
+
+
+def test_cycles_are_found():
+    assert [has_cycle(heads) for heads in ([1], [0, 3, 2], [0, 0, 2], [])] == [True, True, False, False]
+
+
+def test_random_trees_are_uniform():
+    chance = random.Random(0)
+    drawn = Counter(tuple(head - 1 for head in random_tree(4, chance)) for _ in range(6000))
+    assert set(drawn) == set(map(tuple, literal.projective_trees(4)))
+    assert 150 < min(drawn.values()) <= max(drawn.values()) < 250  # Each of the 30 is due 200 times.
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_any_links_project_to_a_projective_tree(seed):
+    chance = random.Random(seed)
+    tree, size = untagged(random_tree(6, chance)), chance.randint(1, 8)
+    heads = project(tree, {(chance.randrange(6), chance.randrange(size)) for _ in range(seed % 10)}, size).heads
+    assert len(heads) == size
+    assert is_projective(heads)
+
+
+def test_one_to_one_links_carry_the_tree_across():
+    assert project(untagged([2, 3, 0]), [(0, 2), (1, 1), (2, 0)], 3).heads == [0, 1, 2]
+
+
+def test_attachment_leaves_out_punctuation():
+    scores = attachment_score([(["a", "b", "c", "."], [2, 0, 2, 2], [0, 1, 2, 3])])
+    assert scores == pytest.approx({"directed": 100 / 3, "undirected": 200 / 3, "words": 3})

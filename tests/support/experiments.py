@@ -1,0 +1,60 @@
+"""Small experiments, and the command line as users call it."""
+
+import subprocess
+import sys
+
+from qpd_jobs.run import Run
+from qpd_pipelines.experiment import load_experiment
+from qpd_pipelines.experiment.writing import to_toml
+from qpd_schemas.catalogue import TABLES
+
+QUICK = {
+    "tuning": {"rampion": {"max_rounds": 2, "k_best": 30}, "ssvm": {"max_rounds": 2, "k_best": 20}},
+    "lattice": {"max_edges": 100},
+    "clusters": {"count": 4},
+    "induction": {"tags": 6, "tagger_iterations": 10, "grammar_iterations": 5},
+    "spark": {"master": "local[2]"},
+}
+
+
+def annotated(name):
+    return {
+        "source": f"{name}.eo",
+        "target": f"{name}.en",
+        "alignment": f"{name}.links",
+        "target_trees": f"{name}.en.conllu",
+    }
+
+
+def parsed(name):
+    return {"source": f"{name}.eo", "target": f"{name}.en", "source_trees": f"{name}.eo.conllu"}
+
+
+def write_experiment(folder, name="run", **settings):
+    """For the files of `write_pairs`, unless the settings say otherwise. A setting of None is left out."""
+    usual = {"source": "eo", "target": "en", "output": name, "tokenized": True}
+    usual |= {"train": annotated("train"), "dev": parsed("dev"), "test": parsed("test"), **QUICK}
+    path = folder / f"{name}.toml"
+    path.write_text(to_toml({key: value for key, value in (usual | settings).items() if value is not None}))
+    return path
+
+
+def experiment(folder, name="run", **settings):
+    return load_experiment(write_experiment(folder, name, **settings))
+
+
+def rows(run, table, *partition):
+    return Run(str(run)).table(TABLES[table], *partition).read_all().to_pylist()
+
+
+def qpd(*arguments, input="", code=0, **options):
+    done = subprocess.run(
+        [sys.executable, "-m", "qpd_pipelines", *map(str, arguments)],
+        input=input if isinstance(input, bytes) else input.encode(),
+        capture_output=True,
+        **options,
+    )
+    done.stdout, done.stderr = done.stdout.decode(), done.stderr.decode()
+    assert done.returncode == code, done.stderr
+    assert "Traceback" not in done.stderr
+    return done
