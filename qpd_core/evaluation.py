@@ -24,6 +24,12 @@ def tokenizer_for(target: Tokeniser) -> str:
     return "none" if target.pretokenized else "13a"
 
 
+def sentence_bleu(statistics: Sequence[float]) -> float:
+    """Smoothed, from a sentence's row of statistics."""
+    length, reference_length, *counts = map(int, statistics)
+    return BLEU.compute_bleu(counts[:4], counts[4:], length, reference_length, "exp", effective_order=True).score
+
+
 class Scorer:
     def __init__(self, tokenize: str = "13a", references: int = 1) -> None:
         unspaced = tokenize in ("zh", "char")

@@ -2,10 +2,13 @@
 
 import fcntl
 import os
+import shutil
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+
+from qpd_core.errors import InputError
 
 
 def private_folder(purpose: str) -> Path:
@@ -14,6 +17,21 @@ def private_folder(purpose: str) -> Path:
     folder.mkdir(mode=0o700, exist_ok=True)
     status = folder.lstat()
     return folder if status.st_uid == os.getuid() and not status.st_mode & 0o077 else Path(tempfile.mkdtemp())
+
+
+@contextmanager
+def new_folder(destination: Path) -> Iterator[Path]:
+    """A folder to fill, which takes its place only when it is whole. Nothing of the user's is replaced."""
+    if destination.is_file() or (destination.exists() and any(destination.iterdir())):
+        raise InputError("This is not an empty folder.", "Give a new one.", destination)
+    destination = destination.resolve()
+    unfinished = destination.with_name(f".{destination.name}.{os.getpid()}.unfinished")
+    unfinished.mkdir(parents=True)
+    try:
+        yield unfinished
+        unfinished.replace(destination)
+    finally:
+        shutil.rmtree(unfinished, ignore_errors=True)
 
 
 @contextmanager

@@ -47,6 +47,10 @@ def view(function: Function) -> Function:
     return _compiled(function, inline="always")
 
 
+def cache_folder() -> Path:
+    return Path(_LazyCache(cache_folder).cache_path).parent
+
+
 class Method:
     """A function that kernels can call on several kinds of named tuple, chosen when the caller is compiled.
 

@@ -81,6 +81,12 @@ class Translator:
         )
         raise InputError(problem, "Give trees from the same parser with --trees, or choose another --system.")
 
+    def using(self, model: Model, system: str) -> "Translator":
+        """The same glossary, with a model that searches otherwise."""
+        other = Translator(model, system)
+        other._glossary = self._glossary
+        return other
+
     def _open(self, name: str) -> None:
         if name not in self._opened:
             system, weights = self.model.system(name), self.model.description.systems[name].weights

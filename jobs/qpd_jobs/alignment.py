@@ -4,6 +4,8 @@ from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from qpd_core.align.aligner import Aligner, SentencePair, train_aligner
 from qpd_core.align.settings import AlignmentSettings
 from qpd_core.align.symmetrise import symmetrise
@@ -12,9 +14,11 @@ from qpd_jobs.corpus import given_with
 from qpd_jobs.inputs import corpus_parts
 from qpd_jobs.run import Run
 from qpd_jobs.sampling import sampled_rows
+from qpd_jobs.tables import StoredTable
 from qpd_schemas.corpus import ALIGNMENTS, CORPUS
 
 ALIGNERS = ("forward_aligner", "backward_aligner")
+OLD_WORDS = 1_000_000
 
 
 def train_aligners(cluster: Cluster, run: Run, settings: AlignmentSettings) -> None:
@@ -23,12 +27,20 @@ def train_aligners(cluster: Cluster, run: Run, settings: AlignmentSettings) -> N
 
 def align_corpus(cluster: Cluster, run: Run, settings: AlignmentSettings | None) -> dict[str, int]:
     """Without settings, all links are given."""
-    return {"links": sum(cluster.map_parts(partial(_align, run, settings), run.table(CORPUS).parts(), "Aligning"))}
+    run.inherit(ALIGNMENTS)
+    return {"links": sum(cluster.map_parts(partial(_align, run, settings), run.new_parts(), "Aligning"))}
+
+
+def _sample(run: Run, words: int) -> Iterator[tuple[StoredTable, int, np.ndarray]]:
+    """New text comes with some of the old, since a small shard alone would align badly."""
+    parts, first_new = corpus_parts(run), run.first_new_part
+    yield from sampled_rows([each for each in parts if each[1] < first_new], "source", min(words, OLD_WORDS))
+    yield from sampled_rows([each for each in parts if each[1] >= first_new], "source", words)
 
 
 def _train(run: Run, settings: AlignmentSettings, name: str) -> None:
     def pairs() -> Iterator[SentencePair]:
-        for table, part, rows in sampled_rows(corpus_parts(run), "source", settings.sample_words):
+        for table, part, rows in _sample(run, settings.sample_words):
             sides = table.read(part, ["source", "target"]).take(rows).to_pydict()
             for source, target in zip(sides["source"], sides["target"], strict=True):
                 yield (source.split(), target.split()) if name == ALIGNERS[0] else (target.split(), source.split())

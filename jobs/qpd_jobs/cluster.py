@@ -3,6 +3,7 @@
 import functools
 import math
 import os
+import re
 import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator
@@ -44,7 +45,8 @@ _ON_ONE_MACHINE = {
 
 @dataclass(frozen=True)
 class SparkSettings:
-    master: str | None = "local[*]"
+    master: str | None = None
+    """By default `local[*]`, or that of `spark-submit`."""
     partitions: Annotated[int, Ge(1)] | None = None
     """Partitions of each shuffle. By default they follow the size of the data."""
     conf: dict[str, str] = field(default_factory=dict)
@@ -66,13 +68,14 @@ class Cluster:
         if SparkContext._active_spark_context is not None:
             return SparkContext._active_spark_context
         ensure_java()
-        master = self.settings.master
-        properties = dict(_EVERYWHERE)
-        if master is not None:
-            properties["spark.master"] = master
-        if master is not None and master.startswith("local"):
+        # `spark-submit` has started the JVM already, and chosen its master.
+        master = self.settings.master or (None if "PYSPARK_GATEWAY_PORT" in os.environ else "local[*]")
+        properties = _EVERYWHERE | ({"spark.master": master} if master else {})
+        if master and re.match(r"local|spark://(localhost|127\.0\.0\.1):", master):
             properties |= _ON_ONE_MACHINE
             os.environ.setdefault("SPARK_LOCAL_IP", "127.0.0.1")
+        if python := self.settings.conf.get("spark.pyspark.python"):
+            os.environ["PYSPARK_PYTHON"] = python
         os.environ.setdefault("PYSPARK_PYTHON", sys.executable)
         with _standard_error_to(self.log):
             return SparkContext.getOrCreate(SparkConf().setAll(list((properties | self.settings.conf).items())))
@@ -116,6 +119,17 @@ class Cluster:
                 stages = [stage for job in jobs for stage in map(tracker.getStageInfo, job.stageIds) if stage]
                 if stages:
                     report(sum(stage.numCompletedTasks for stage in stages), sum(stage.numTasks for stage in stages))
+
+
+def shuffled_bytes() -> int:
+    """All that this process's Spark has written to shuffles. It starts no Spark."""
+    context = sys.modules["pyspark"].SparkContext._active_spark_context if "pyspark" in sys.modules else None
+    if context is None:
+        return 0
+    scala = context._jsc.sc()
+    scala.listenerBus().waitUntilEmpty()
+    executors = scala.statusStore().executorList(False)
+    return sum(executors.apply(place).totalShuffleWrite() for place in range(executors.size()))
 
 
 @contextmanager

@@ -1,5 +1,6 @@
 """Tokenise and truecase the text, and set aside the pairs that are unfit for training."""
 
+import logging
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -17,10 +18,14 @@ from qpd_core.text.processor import SIDES, write_text_part
 from qpd_core.text.tokeniser import Tokeniser
 from qpd_jobs.cluster import Cluster
 from qpd_jobs.held_out import sentence_key
+from qpd_jobs.reading import SAMPLED_LINES, Shard
 from qpd_jobs.run import Run
 from qpd_schemas.corpus import CORPUS, MONOLINGUAL, RAW_CORPUS, RAW_MONOLINGUAL, RAW_SENTENCES, REJECTED, SENTENCES
 
 LONGEST_TOKEN = 1000
+SIZES = ("pairs", "source_words", "target_words", "held_out")
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -41,28 +46,38 @@ class _Cleaner:
 def prepare_corpus(
     cluster: Cluster,
     run: Run,
-    tokenisers: Sequence[Tokeniser],
+    shards: Sequence[Shard],
     settings: CleaningSettings,
-    files: Sequence[str],
     held_out: frozenset[str],
 ) -> dict[str, Any]:
-    """`files` names each shard, and `held_out` has the keys of the sources that must not be trained on."""
-    cleaner = _Cleaner(run, tokenisers, settings, files, held_out)
-    tally, forms = Counter[str](), [Counter[str](), Counter[str]()]
-    for share_tally, share_forms in cluster.map_parts(
-        partial(_clean_share, cleaner), run.table(RAW_CORPUS).parts(), "Tokenising"
-    ):
-        tally += share_tally
-        forms = [total + share for total, share in zip(forms, share_forms, strict=True)]
-    facts: dict[str, Any] = {key: tally.pop(key, 0) for key in ("pairs", "source_words", "target_words", "held_out")}
-    if not facts["pairs"]:
-        reasons = ", ".join(f"{reason}: {count}" for reason, count in tally.items())
-        raise InputError(f"No pair is fit for training ({reasons}).", "The table `rejected` lists them.", files[0])
-    write_text_part(run.part(TEXT), tokenisers, list(map(usual_forms, forms)))
-    run.publish(run.part(TEXT))
-    if not tokenisers[0].pretokenized:
-        cluster.map_parts(partial(_truecase, run), run.table(CORPUS).parts(), "Truecasing")
-    return facts | {"rejected": dict(tally.most_common())}
+    """`held_out` has the keys of the sources that must not be trained on. A previous run's truecaser stays."""
+    run.inherit(CORPUS)
+    run.inherit(REJECTED)
+    run.inherit_part(TEXT)
+    cleaner = _Cleaner(run, _tokenisers(run, shards[0]), settings, [shard.texts[0] for shard in shards], held_out)
+    shares = cluster.map_parts(partial(_clean_share, cleaner), run.new_parts(RAW_CORPUS), "Tokenising")
+    tally, *forms = (sum((share[place] for share in shares), Counter[str]()) for place in range(3))
+    sizes = {key: tally.pop(key, 0) for key in SIZES}
+    reasons = ", ".join(f"{reason}: {count}" for reason, count in tally.most_common())
+    if not run.previous:
+        if not sizes["pairs"]:
+            problem = f"No pair is fit for training ({reasons})."
+            raise InputError(problem, "The table `rejected` lists them.", cleaner.files[0])
+        write_text_part(run.part(TEXT), cleaner.tokenisers, list(map(usual_forms, forms)))
+        run.publish(run.part(TEXT))
+    if tally:
+        log.warning("Set aside %d pairs (%s). The table `rejected` lists them.", tally.total(), reasons)
+    if not shards[0].tokenized:
+        cluster.map_parts(partial(_truecase, run), run.new_parts(), "Truecasing")
+    return sizes | {"rejected": dict(tally.most_common())}
+
+
+def _tokenisers(run: Run, shard: Shard) -> list[Tokeniser]:
+    sample = run.table(RAW_CORPUS).read(0, SIDES).slice(0, SAMPLED_LINES).to_pydict()
+    return [
+        Tokeniser.for_sample(language, shard.tokenized, sample[side])
+        for language, side in zip(shard.languages, SIDES, strict=True)
+    ]
 
 
 def prepare_monolingual(cluster: Cluster, run: Run) -> None:
@@ -95,7 +110,8 @@ def given_with(run: Run, part: int, columns: Sequence[str]) -> pa.Table:
     return raw.filter(pc.and_(pc.is_in(raw["line"], kept["line"].combine_chunks()), raw["fault"].is_null()))
 
 
-def _clean_share(cleaner: _Cleaner, parts: Sequence[int]) -> tuple[Counter[str], list[Counter[str]]]:
+def _clean_share(cleaner: _Cleaner, parts: Sequence[int]) -> list[Counter[str]]:
+    """A tally, and the forms of each side."""
     tally, forms = Counter[str](), [Counter[str](), Counter[str]()]
     for part in parts:
         raw = cleaner.run.table(RAW_CORPUS).read(part, ["shard", "line", "source", "target", "fault"]).to_pydict()
@@ -121,7 +137,7 @@ def _clean_share(cleaner: _Cleaner, parts: Sequence[int]) -> tuple[Counter[str],
             cleaner.run.table(REJECTED).write(
                 part, {name: [row[place] for row in rejected] for place, name in enumerate(REJECTED.schema.names)}
             )
-    return tally, forms
+    return [tally, *forms]
 
 
 def _fault_of(sides: Sequence[Sequence[str]], settings: CleaningSettings, known: str | None) -> str | None:

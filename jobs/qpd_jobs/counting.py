@@ -6,14 +6,19 @@ range. Buckets follow each other in key order, and the sums are integers, so res
 """
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
+import operator
+from collections.abc import Callable, Container, Iterable, Iterator, Sequence
 from functools import partial
-from typing import TYPE_CHECKING, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 import numpy as np
+import pyarrow as pa
 
 from qpd_core.arrays.counts import Counts, first_not_below, merge, run_starts
 from qpd_jobs.cluster import Cluster
+from qpd_jobs.run import Run
+from qpd_jobs.tables import StoredTable
+from qpd_schemas.table import Table
 
 if TYPE_CHECKING:
     from pyspark import RDD
@@ -34,12 +39,42 @@ class Bucket(NamedTuple):
     counts: Counts
 
 
+class Earlier(NamedTuple):
+    """Counts that a previous run made, and the parts that they stand for."""
+
+    parts: Container[Any] = ()
+    loaders: Sequence[Callable[[], Iterable[tuple[int, Counts]]]] = ()
+    """Each gives counts with their kinds."""
+
+
 def sum_counts(
-    cluster: Cluster, parts: Sequence[Part], counter: Counter[Part], together: Sequence[int]
+    cluster: Cluster,
+    parts: Sequence[Part],
+    counter: Counter[Part],
+    together: Sequence[int],
+    earlier: Earlier | None = None,
 ) -> "RDD[Bucket]":
     """`together` says for each kind how many leading key columns must not be split between buckets."""
-    bounds = plan_buckets(cluster, parts, counter, together)
-    return exchange(cluster.spread(list(parts)).flatMap(partial(_count_whole, counter)), bounds)
+    return exchange(count_parts(cluster, parts, counter, earlier), plan_buckets(cluster, parts, counter, together))
+
+
+def earlier_counts(run: Run, tables: Sequence[Table], recount: Callable[[Run, int, pa.Table], Counts]) -> Earlier:
+    """There is a table for each kind. `recount` turns a kind's rows back into counts, in this run's numbering."""
+    stored = [run.previous.table(table) for table in tables] if run.previous else []
+    loaders = [
+        partial(_load, partial(recount, run, kind), kind, table, part)
+        for kind, table in enumerate(stored)
+        for part in table.parts()
+    ]
+    return Earlier(range(run.first_new_part), loaders)
+
+
+def count_parts(
+    cluster: Cluster, parts: Sequence[Part], counter: Counter[Part], earlier: Earlier | None
+) -> "RDD[tuple[int, Counts]]":
+    counted, loaders = earlier or Earlier()
+    tasks: list[Any] = [*loaders, *(partial(_count_whole, counter, part) for part in parts if part not in counted)]
+    return cluster.spread(tasks).flatMap(operator.call)
 
 
 def plan_buckets(
@@ -59,6 +94,10 @@ def exchange(counts: "RDD[tuple[int, Counts]]", bounds: Sequence[np.ndarray]) ->
     firsts = np.cumsum([0, *(len(each) + 1 for each in bounds)]).tolist()
     blocks = counts.flatMap(partial(_cut, bounds, firsts))
     return blocks.partitionBy(firsts[-1], int).values().mapPartitions(_merge_blocks)
+
+
+def _load(recount: Callable[[pa.Table], Counts], kind: int, table: StoredTable, part: int) -> list[tuple[int, Counts]]:
+    return [(kind, recount(table.read(part)))]
 
 
 def _count_whole(counter: Counter[Part], part: Part) -> Iterator[tuple[int, Counts]]:

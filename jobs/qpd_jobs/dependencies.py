@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
-from qpd_core.arrays.counts import Counts
+from qpd_core.arrays.counts import Counts, count
 from qpd_core.arrays.sorted_rows import SortedRows, write_sorted_rows
 from qpd_core.dependency import shape
 from qpd_core.dependency.estimate import Estimates, constant, estimate
@@ -16,11 +17,12 @@ from qpd_core.dependency.extract import Inventory, count_dependencies, count_lex
 from qpd_core.dependency.families import FAMILIES, LEXICAL_FAMILIES, Aspect, Family
 from qpd_core.dependency.lookup import quantise
 from qpd_core.model.model import CLUSTER_INDEX, DEPENDENCIES, PHRASE_INDEX
+from qpd_core.model.vocabulary import Vocabulary
 from qpd_core.phrase.index import PhraseIndex
 from qpd_jobs.cluster import Cluster
-from qpd_jobs.counting import Bucket, Counter, sum_counts
+from qpd_jobs.counting import Bucket, Counter, earlier_counts, sum_counts
 from qpd_jobs.inputs import read_bitext, read_target_heads
-from qpd_jobs.phrases import cluster_names
+from qpd_jobs.phrases import cluster_names, number_phrases
 from qpd_jobs.run import Run
 from qpd_jobs.tables import StoredTable
 from qpd_schemas.corpus import CORPUS
@@ -29,7 +31,9 @@ from qpd_schemas.dependencies import DEPENDENCY_CONSTANTS, DEPENDENCY_TABLES
 LEXICAL_DEPENDENCIES = "lexical_dependencies"
 
 
-def extract_dependencies(cluster: Cluster, run: Run, min_occurrences: int) -> dict[str, int]:
+def extract_dependencies(cluster: Cluster, run: Run, min_occurrences: int, *, merge: bool = False) -> dict[str, int]:
+    """`merge` says that the previous run's tables are whole, and that these will be."""
+    run = run if merge else Run(run.location)
     lowest = _estimate_families(
         cluster, run, LEXICAL_FAMILIES, partial(_count_lexical, run), "Counting word dependencies"
     )
@@ -92,13 +96,19 @@ class _Numbering:
         }
 
     def spell(self, aspect: Aspect, numbers: np.ndarray) -> pa.Array:
-        if aspect in (Aspect.CLUSTERS, Aspect.CLUSTER):
-            words = cluster_names(self.clusters)
-        else:
-            words = self.parts.source_words if aspect == Aspect.SOURCE else self.parts.target_words
         if aspect in self.inventories:
-            return words.spell_phrases(self.inventories[aspect].numbering.phrases, numbers)
-        return words.spell_words(numbers)
+            return self._words(aspect).spell_phrases(self.inventories[aspect].numbering.phrases, numbers)
+        return self._words(aspect).spell_words(numbers)
+
+    def number(self, aspect: Aspect, texts: pa.ChunkedArray) -> np.ndarray:
+        if aspect in self.inventories:
+            return number_phrases(self.inventories[aspect].numbering, self._words(aspect), texts)
+        return self._words(aspect).encode_words(texts)
+
+    def _words(self, aspect: Aspect) -> Vocabulary:
+        if aspect in (Aspect.CLUSTERS, Aspect.CLUSTER):
+            return cluster_names(self.clusters)
+        return self.parts.source_words if aspect == Aspect.SOURCE else self.parts.target_words
 
 
 def _count_lexical(run: Run, part: int, every: int) -> Iterable[Counts]:
@@ -115,11 +125,25 @@ def _count_phrasal(run: Run, min_occurrences: int, part: int, every: int) -> Ite
     )
 
 
+def _earlier(families: Sequence[Family], run: Run, kind: int, rows: pa.Table) -> Counts:
+    family, numbering = families[kind], _Numbering(run)
+    keys = [*(numbering.number(field.aspect, rows[field.column]) for field in family.fields), np.array(rows["shape"])]
+    if family.lexical:
+        owners, rows = (
+            np.array(pc.list_parent_indices(rows["arcs"])),
+            pa.Table.from_struct_array(pc.list_flatten(rows["arcs"])),
+        )
+        keys = [column[owners] for column in keys]
+        keys += [numbering.number(field.aspect, rows[field.column]) for field in family.lexical.fields]
+    return count(np.column_stack(keys), np.array(rows["count"])[:, None])
+
+
 def _estimate_families(
     cluster: Cluster, run: Run, families: Sequence[Family], counter: Counter[int], label: str
 ) -> dict[str, float]:
     """Returns each feature's lowest probability."""
-    buckets = sum_counts(cluster, run.table(CORPUS).parts(), counter, [len(family.given) for family in families])
+    earlier = earlier_counts(run, [DEPENDENCY_TABLES[each.table] for each in families], partial(_earlier, families))
+    buckets = sum_counts(cluster, run.table(CORPUS).parts(), counter, [len(each.given) for each in families], earlier)
     results = cluster.finish(partial(_write_bucket, run, families), buckets, label)
     return functools.reduce(
         lambda one, two: one | {key: min(low, one.get(key, 1.0)) for key, low in two.items()}, results

@@ -17,20 +17,30 @@ from qpd_core.lm.model import BEGIN, END, UNKNOWN
 from qpd_core.lm.settings import NgramSettings
 from qpd_core.text.escape import escape
 from qpd_jobs.cluster import Cluster
-from qpd_jobs.counting import Bucket, exchange, plan_buckets
+from qpd_jobs.counting import Bucket, count_parts, earlier_counts, exchange, plan_buckets
 from qpd_jobs.inputs import read_every, target_text_parts
 from qpd_jobs.run import Run
 from qpd_jobs.tables import StoredTable
+from qpd_schemas.corpus import CORPUS
 from qpd_schemas.language_model import NGRAMS
 
 log = logging.getLogger(__name__)
 
 
-def estimate_language_model(cluster: Cluster, run: Run, settings: NgramSettings) -> dict[str, Any]:
+def estimate_language_model(
+    cluster: Cluster, run: Run, settings: NgramSettings, *, merge: bool = False
+) -> dict[str, Any]:
+    """`merge` says that the previous run's counts hold, for it had the same order and monolingual text."""
     parts, counter = target_text_parts(run), partial(_count, run, settings.order)
     # Both shuffles go by one word of the n-gram, so the same ranges balance them.
     bounds = plan_buckets(cluster, parts, counter, together=[1])
-    shards = exchange(cluster.spread(parts).flatMap(partial(counter, every=1)).keyBy(_only_kind), bounds)
+    earlier = None
+    if merge:
+        new = {(run.table(CORPUS), part) for part in run.new_parts()}
+        earlier = earlier_counts(run, [NGRAMS], partial(_earlier_windows, settings.order))._replace(
+            parts=set(parts) - new
+        )
+    shards = exchange(count_parts(cluster, parts, counter, earlier), bounds)
     smoothing = kneser_ney.choose_smoothing(cluster.finish(_gather_statistics, shards, "Counting n-grams"))
     if smoothing.fallback_orders:
         log.warning(
@@ -51,6 +61,21 @@ def _only_kind(_: Counts) -> int:
 def _count(run: Run, order: int, part: tuple[StoredTable, int], every: int) -> list[Counts]:
     sentences = run.open_parts().target_words.encode_phrases(read_every(*part, every, ["target"])["target"])
     return [kneser_ney.count_windows(sentences, order)]
+
+
+def _earlier_windows(order: int, run: Run, _: int, rows: pa.Table) -> Counts:
+    """A window is an n-gram of the highest order, or a shorter one that starts a sentence."""
+    rows = rows.filter((pc.field("order") == order) | (pc.field("starts_sentence") & (pc.field("order") > 1)))
+    words, sizes = run.open_parts().target_words.encode_phrases(rows["words"]), np.array(rows["order"], int)
+    starts, ends = (np.array(rows[column]) for column in ("starts_sentence", "ends_sentence"))
+    back = sizes[:, None] - 1 - np.array([1, 0, *range(2, order)])
+    keys = words.values.take(words.offsets[:-1, None] + back - starts[:, None], mode="clip")
+    keys[starts[:, None] & (back == 0)], keys[back < 0], keys[ends, 1] = (
+        kneser_ney.BEGIN,
+        kneser_ney.NOTHING,
+        kneser_ney.END,
+    )
+    return count(keys, np.array(rows["count"])[:, None])
 
 
 def _gather_statistics(shard: Bucket) -> kneser_ney.Statistics:

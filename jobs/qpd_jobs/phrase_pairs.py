@@ -5,8 +5,9 @@ from functools import partial
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
-from qpd_core.arrays.counts import Counts, merge
+from qpd_core.arrays.counts import Counts, count, merge
 from qpd_core.arrays.ragged import Ragged, from_arrow, offsets_of, to_padded
 from qpd_core.arrays.sorted_rows import SortedRows, write_sorted_rows
 from qpd_core.model.model import LANGUAGE_MODEL, PHRASE_INDEX, PHRASE_TABLE, Parts
@@ -15,8 +16,9 @@ from qpd_core.phrase.extract import count_pairs, count_word_links
 from qpd_core.phrase.index import PhraseIndex, phrase_count
 from qpd_core.phrase.table import REORDERING_SCORES, TRANSLATION_SCORES, PairBatch, link_type, write_table
 from qpd_jobs.cluster import Cluster
-from qpd_jobs.counting import Bucket, sum_counts
+from qpd_jobs.counting import Bucket, earlier_counts, sum_counts
 from qpd_jobs.inputs import read_bitext
+from qpd_jobs.phrases import number_phrases
 from qpd_jobs.run import Run
 from qpd_schemas.corpus import CORPUS
 from qpd_schemas.phrases import PHRASE_PAIRS, WORD_LINKS
@@ -26,7 +28,8 @@ LEXICON = "lexicon"
 
 def link_words(cluster: Cluster, run: Run) -> dict[str, int]:
     """The distinct links are few enough for the driver, as a vocabulary is."""
-    buckets = sum_counts(cluster, run.table(CORPUS).parts(), partial(_count_word_links, run), [2])
+    earlier = earlier_counts(run, [WORD_LINKS], _earlier_word_links)
+    buckets = sum_counts(cluster, run.table(CORPUS).parts(), partial(_count_word_links, run), [2], earlier)
     links, parts = merge(cluster.finish(_counts, buckets, "Counting word links")), run.open_parts()
     probabilities = word_probabilities(links)
     columns = {
@@ -43,7 +46,8 @@ def link_words(cluster: Cluster, run: Run) -> dict[str, int]:
 
 
 def extract_phrase_pairs(cluster: Cluster, run: Run) -> dict[str, int]:
-    buckets = sum_counts(cluster, run.table(CORPUS).parts(), partial(_count_pairs, run), [1])
+    earlier = earlier_counts(run, [PHRASE_PAIRS], _earlier_pairs)
+    buckets = sum_counts(cluster, run.table(CORPUS).parts(), partial(_count_pairs, run), [1], earlier)
     return {PHRASE_PAIRS.name: sum(cluster.finish(partial(_write_pairs, run), buckets, "Scoring phrase pairs"))}
 
 
@@ -65,6 +69,12 @@ def _count_word_links(run: Run, part: int, every: int) -> list[Counts]:
     return [count_word_links(read_bitext(run, run.open_parts(), part, every))]
 
 
+def _earlier_word_links(run: Run, _: int, rows: pa.Table) -> Counts:
+    parts = run.open_parts()
+    keys = [parts.source_words.encode_words(rows["source"]), parts.target_words.encode_words(rows["target"])]
+    return count(np.column_stack(keys), np.array(rows["count"])[:, None])
+
+
 def _counts(bucket: Bucket) -> Counts:
     return bucket.counts
 
@@ -72,6 +82,22 @@ def _counts(bucket: Bucket) -> Counts:
 def _count_pairs(run: Run, part: int, every: int) -> list[Counts]:
     parts = run.open_parts()
     return [count_pairs(read_bitext(run, parts, part, every), *_index(parts))]
+
+
+def _earlier_pairs(run: Run, _: int, rows: pa.Table) -> Counts:
+    parts, variants = run.open_parts(), pc.list_flatten(rows["link_counts"])
+    (sources, targets, max_length), counts = _index(parts), from_arrow(rows["link_counts"], "count")
+    phrases = [
+        number_phrases(sources, parts.source_words, rows["source"]),
+        number_phrases(targets, parts.target_words, rows["target"]),
+    ]
+    links = np.maximum(to_padded(from_arrow(pc.struct_field(variants, "links")), max_length), 0)
+    # Only two margins are ever used: each variant's total, and each pair's orientations. This table has both.
+    sums, firsts = np.zeros((len(variants), 6), np.int64), counts.offsets[:-1]
+    sums[firsts] = np.array(pc.list_flatten(rows["orientation_counts"])).reshape(-1, 6)
+    sums[firsts, 0] -= np.array(rows["count"])
+    sums[:, 0] += np.array(pc.struct_field(variants, "count"))
+    return count(np.hstack([np.repeat(np.column_stack(phrases), np.diff(counts.offsets), axis=0), links]), sums)
 
 
 def _write_pairs(run: Run, bucket: Bucket) -> int:

@@ -4,17 +4,19 @@ from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
+import pyarrow as pa
 
 from qpd_core.arrays.counts import Counts, count
 from qpd_core.arrays.ragged import Ragged, from_padded, take, to_padded
+from qpd_core.arrays.sorted_rows import NULL
 from qpd_core.model.model import CLUSTER_INDEX, PHRASE_INDEX
 from qpd_core.model.part import PartWriter
 from qpd_core.model.vocabulary import Vocabulary
 from qpd_core.phrase.extract import count_phrases, extract_pairs
-from qpd_core.phrase.index import PhraseIndex, phrase_count, write_index
+from qpd_core.phrase.index import PhraseIndex, find_phrases, phrase_count, write_index
 from qpd_core.phrase.settings import PhraseSettings
 from qpd_jobs.cluster import Cluster
-from qpd_jobs.counting import Bucket, sum_counts
+from qpd_jobs.counting import Bucket, earlier_counts, sum_counts
 from qpd_jobs.inputs import read_bitext
 from qpd_jobs.run import Run
 from qpd_jobs.tables import StoredTable
@@ -28,7 +30,10 @@ PHRASES_PER_TASK = 1_000_000
 
 def index_phrases(cluster: Cluster, run: Run, settings: PhraseSettings) -> dict[str, int]:
     length, parts = settings.max_length, run.open_parts()
-    buckets = sum_counts(cluster, run.table(CORPUS).parts(), partial(_count_phrases, run, length), [length, length])
+    earlier = earlier_counts(run, [SOURCE_PHRASES, TARGET_PHRASES], partial(_earlier_phrases, length))
+    buckets = sum_counts(
+        cluster, run.table(CORPUS).parts(), partial(_count_phrases, run, length), [length] * 2, earlier
+    )
     cluster.finish(partial(_write_phrases, run), buckets, "Extracting phrases")
     with run.write_part(PHRASE_INDEX) as part:
         _compile(part, "sources", run.table(SOURCE_PHRASES), parts.source_words)
@@ -55,6 +60,18 @@ def index_cluster_phrases(cluster: Cluster, run: Run) -> dict[str, int]:
 
 def cluster_names(clusters: np.ndarray) -> Vocabulary:
     return Vocabulary([str(number) for number in range(clusters.max() + 1)])
+
+
+def number_phrases(index: PhraseIndex, words: Vocabulary, phrases: pa.ChunkedArray) -> np.ndarray:
+    """A null is the wall."""
+    values, offsets = words.encode_phrases(phrases.fill_null(""))
+    return np.where(phrases.is_null(), NULL, find_phrases(index, values, offsets[:-1], offsets[1:]))
+
+
+def _earlier_phrases(max_length: int, run: Run, kind: int, rows: pa.Table) -> Counts:
+    words = run.open_parts().target_words if kind else run.open_parts().source_words
+    keys = to_padded(words.encode_phrases(rows["phrase"]), max_length)
+    return count(keys, np.column_stack([rows["count"], rows["occurrences"]]))
 
 
 def _count_phrases(run: Run, max_length: int, part: int, every: int) -> Iterator[Counts]:

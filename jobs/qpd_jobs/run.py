@@ -5,10 +5,12 @@ files are written to a local folder and then published, and each machine fetches
 """
 
 import hashlib
+import json
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from qpd_core.folders import locked, private_folder
 from qpd_core.model.description import MODEL_FILE
@@ -16,12 +18,15 @@ from qpd_core.model.model import Parts
 from qpd_core.model.part import MANIFEST, PartWriter, write_part
 from qpd_jobs.storage import Place
 from qpd_jobs.tables import StoredTable
+from qpd_schemas.corpus import CORPUS, RAW_CORPUS
 from qpd_schemas.table import Table
 
 
 @dataclass(frozen=True)
 class Run:
     location: str
+    previous: "Run | None" = None
+    """A finished run whose corpus is the start of this one's."""
 
     @property
     def place(self) -> Place:
@@ -38,6 +43,29 @@ class Run:
         """`partition` gives values for the keys that the table is partitioned by."""
         subfolders = [f"{key}={value}" for key, value in zip(table.partitioned_by, partition, strict=False)]
         return StoredTable(table, self.place / "/".join(["tables", table.name, *subfolders]))
+
+    @property
+    def first_new_part(self) -> int:
+        return self.previous.table(RAW_CORPUS).parts()[-1] + 1 if self.previous else 0
+
+    def new_parts(self, table: Table = CORPUS) -> list[int]:
+        first = self.first_new_part
+        return [part for part in self.table(table).parts() if part >= first]
+
+    def inherit(self, table: Table, *partition: str | int) -> StoredTable:
+        """Start a table with the previous run's parts, if there is such a run."""
+        stored = self.table(table, *partition)
+        self._inherit_files(stored.place.inner)
+        return stored
+
+    def inherit_part(self, name: str) -> None:
+        self._inherit_files(self.place_of(self.part(name)).inner)
+        self.fetch(self.part(name))
+
+    def _inherit_files(self, folder: str) -> None:
+        if self.previous:
+            for name in _manifest_last((self.previous.place / folder).files().items()):
+                (self.place / name).link_to(self.previous.place / name)
 
     @property
     def parts(self) -> Path:
@@ -69,6 +97,10 @@ class Run:
         return self.folder / "scores.json"
 
     @property
+    def record(self) -> Path:
+        return self.folder / "run.json"
+
+    @property
     def report(self) -> Path:
         return self.folder / "report.html"
 
@@ -81,6 +113,16 @@ class Run:
 
     def place_of(self, path: Path) -> Place:
         return self.place / path.relative_to(self.folder).as_posix()
+
+    def read_json(self, path: Path) -> dict[str, Any]:
+        """Nothing, if the file is absent or damaged."""
+        try:
+            return dict(json.loads(self.place_of(path).read() or b"{}"))
+        except ValueError:
+            return {}
+
+    def manifest_of(self, step: str) -> Path:
+        return self.folder / "steps" / f"{step}.json"
 
     def publish(self, path: Path) -> None:
         """Copy to the run's URI what is not yet there. Its old files were removed before the step began."""

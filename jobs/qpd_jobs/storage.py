@@ -82,6 +82,14 @@ class Place:
         with source, self.create() as file:
             shutil.copyfileobj(source, file, 1 << 22)
 
+    def link_to(self, other: "Place") -> None:
+        """By a hard link where the disk allows, which is safe because files are replaced and never changed."""
+        if not (self.remote or other.remote):
+            with suppress(OSError):
+                os.makedirs(os.path.dirname(str(self)), exist_ok=True)
+                return os.link(str(other), str(self))
+        return self.copy_from(other.open())
+
     def remove(self) -> None:
         system, path = self._resolve()
         kind = system.get_file_info(path).type

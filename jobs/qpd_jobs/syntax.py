@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from qpd_core.arrays.ragged import Ragged, offsets_of
-from qpd_core.syntax.clusters import cluster_words
+from qpd_core.syntax.clusters import RARE, cluster_words
 from qpd_core.syntax.parsers import load_parser
 from qpd_core.syntax.projection import project
 from qpd_core.syntax.settings import ClusterSettings
@@ -31,10 +31,16 @@ def parser_part(side: str) -> str:
 
 def cluster_target_words(run: Run, settings: ClusterSettings) -> None:
     words, listed = run.open_parts().target_words, run.table(TARGET_WORDS).read_all()
-    pieces = list(map(words.encode_phrases, sample_sentences(target_text_parts(run), "target", settings.sample_words)))
-    lengths = np.concatenate([np.diff(piece.offsets) for piece in pieces])
-    text = Ragged(np.concatenate([piece.values for piece in pieces]), offsets_of(lengths))
-    clusters = cluster_words(text, len(words), settings.count, settings.min_count, settings.passes)
+    if run.previous:
+        clusters, known = np.full(len(words) + 1, RARE), run.previous.table(CLUSTERS).read_all()
+        clusters[words.encode_words(known["word"])] = known["cluster"]  # A word that is gone takes the spare place.
+        clusters = clusters[:-1]
+    else:
+        sample = sample_sentences(target_text_parts(run), "target", settings.sample_words)
+        pieces = list(map(words.encode_phrases, sample))
+        lengths = np.concatenate([np.diff(piece.offsets) for piece in pieces])
+        text = Ragged(np.concatenate([piece.values for piece in pieces]), offsets_of(lengths))
+        clusters = cluster_words(text, len(words), settings.count, settings.min_count, settings.passes)
     run.table(CLUSTERS).write(0, {"word": listed["word"], "cluster": clusters, "count": listed["count"]})
 
 
@@ -54,11 +60,13 @@ def sample_treebank(run: Run, side: str, words: int, *, given: bool) -> Iterator
 
 
 def parse_corpus(cluster: Cluster, run: Run, side: str, *, use_given: bool) -> None:
-    cluster.map_parts(partial(_parse, run, side, use_given), run.table(CORPUS).parts(), f"Parsing the {side} side")
+    run.inherit(TREES[side])
+    cluster.map_parts(partial(_parse, run, side, use_given), run.new_parts(), f"Parsing the {side} side")
 
 
 def project_trees(cluster: Cluster, run: Run, side: str) -> None:
-    cluster.map(partial(_project, run, side), run.table(CORPUS).parts(), "Projecting trees")
+    run.inherit(TREES[side])
+    cluster.map(partial(_project, run, side), run.new_parts(), "Projecting trees")
 
 
 def parse_sentences(run: Run, name: str, *, use_given: bool) -> None:

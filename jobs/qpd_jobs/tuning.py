@@ -3,6 +3,7 @@
 import dataclasses
 from collections.abc import Mapping
 from functools import partial
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -28,10 +29,12 @@ LONGEST_SENTENCE = 2 * LONGEST_PIECE
 
 
 def prepare_spaces(cluster: Cluster, run: Run, description: Description, name: str) -> dict[str, Any]:
-    sizes = cluster.map_parts(
-        partial(_prepare, run, description, name), run.table(SENTENCES, DEV).parts(), "Decoding to lattices"
-    )
-    return {"sentences": sum(sizes)}
+    """Returns their mean sizes, and their oracle BLEU."""
+    prepare = partial(_prepare, run, description, name)
+    shares = cluster.map_parts(prepare, run.table(SENTENCES, DEV).parts(), "Decoding to lattices")
+    sizes, oracles = zip(*chain.from_iterable(shares), strict=True)
+    means = {key: sum(each[key] for each in sizes) / len(sizes) for key in sizes[0]}
+    return {"sentences": len(sizes), **means, "oracle_bleu": bleu.corpus_bleu(np.array(oracles))}
 
 
 def list_candidates(
@@ -66,15 +69,17 @@ def _dev_part(run: Run, system: System[Any], part: int, *, trees: bool) -> tuple
     return [rows[place] for place in kept], [sentences[place] for place in kept]
 
 
-def _prepare(run: Run, description: Description, name: str, parts: list[int]) -> int:
-    system, total = Model(run.open_parts(), description).system(name), 0
+def _prepare(
+    run: Run, description: Description, name: str, parts: list[int]
+) -> list[tuple[dict[str, int], np.ndarray]]:
+    system, measures = Model(run.open_parts(), description).system(name), []
     for part in parts:
         rows, sentences = _dev_part(run, system, part, trees=False)
-        if rows:
-            columns = {"line": [row["line"] for row in rows], **system.to_columns(list(map(system.prepare, sentences)))}
+        if spaces := list(map(system.prepare, sentences)):
+            columns = {"line": [row["line"] for row in rows], **system.to_columns(spaces)}
             run.table(SEARCH_SPACES[str(system.stored_in)]).write(part, columns)
-        total += len(rows)
-    return total
+        measures += [system.measure(space, row["references"]) for space, row in zip(spaces, rows, strict=True)]
+    return measures
 
 
 def _search(

@@ -6,12 +6,13 @@ from qpd_core.exports import load_export
 
 if TYPE_CHECKING:
     from qpd_pipelines.running import train
+    from qpd_pipelines.schedule import Update
     from qpd_pipelines.steps.results import BuildModel, Score, Translate
     from qpd_pipelines.steps.train import Train
 
-__all__ = ["BuildModel", "Score", "Train", "Translate", "train"]
+__all__ = ["BuildModel", "Score", "Train", "Translate", "Update", "train"]
 
 
 def __getattr__(name: str) -> Any:
     results = dict.fromkeys(["BuildModel", "Score", "Translate"], "steps.results")
-    return load_export(__name__, name, results | {"Train": "steps.train", "train": "running"})
+    return load_export(__name__, name, results | {"Train": "steps.train", "Update": "schedule", "train": "running"})

@@ -9,6 +9,7 @@ from typing import Any
 
 import luigi
 
+from qpd_core.commands import PACKAGES
 from qpd_core.errors import InputError, StepFailed
 from qpd_core.folders import locked
 from qpd_jobs.run import Run
@@ -16,8 +17,6 @@ from qpd_pipelines.experiment import Experiment, load_experiment
 from qpd_pipelines.steps.results import Score
 from qpd_pipelines.steps.step import Step
 from qpd_pipelines.steps.train import Train, checking_steps
-
-PACKAGES = ("qpd_core", "qpd_jobs", "qpd_pipelines")
 
 log = logging.getLogger(__name__)
 
@@ -73,19 +72,20 @@ class _Worker(luigi.worker.Worker):
 def _explained(step: Step, error: BaseException, store: Run) -> BaseException:
     if isinstance(error, InputError | KeyboardInterrupt):
         return error
-    # Spark wraps an executor's error in pages of its own.
-    causes = re.findall(r"^[\w.]*(?:Error|Exception)\b: .*", str(error), re.MULTILINE) or [
-        f"{type(error).__name__}: {error}"
-    ]
-    cause = next((line for line in causes if not line.startswith(("org.apache", "py4j"))), causes[0]).splitlines()[0][
-        :300
-    ]
-    if "No space left on device" in str(error):
-        cause = "The disk is full"
-    return StepFailed(
-        f"The step {step.name} failed: {cause.rstrip('.')}. Finished steps are kept, so a rerun goes on from here.",
-        str(store.log),
+    message = (
+        f"The step {step.name} failed: {root_cause(error)}. Finished steps are kept, so a rerun goes on from here."
     )
+    return StepFailed(message, str(store.log))
+
+
+def root_cause(error: BaseException) -> str:
+    """In one line. Spark wraps an executor's error in pages of its own."""
+    if "No space left on device" in str(error):
+        return "The disk is full"
+    causes = re.findall(r"^[\w.]*(?:Error|Exception)\b: .*", str(error), re.MULTILINE)
+    causes = causes or [f"{type(error).__name__}: {error}"]
+    cause = next((line for line in causes if not line.startswith(("org.apache", "py4j"))), causes[0])
+    return cause.splitlines()[0][:300].rstrip(".")
 
 
 @contextmanager

@@ -48,6 +48,11 @@ class Model:
         }
         return Model(self.parts, dataclasses.replace(self.description, search=dataclasses.replace(search, **changed)))
 
+    def verify(self) -> None:
+        """Check every file against its hash."""
+        for name in self.description.parts:
+            self.parts.part(name).verify()
+
     def system(self, name: str) -> System[Any]:
         base = SYSTEMS[name].base
         return SYSTEMS[name](

@@ -28,3 +28,7 @@ class LatticeSettings:
     stack_size: Annotated[int, Ge(1)] = 200
     pop_limit: Annotated[int, Ge(1)] = 1000
     max_edges: Annotated[int, Ge(1), Le(10_000)] = 1000
+
+    @classmethod
+    def best_path_of(cls, decoder: DecoderSettings) -> "LatticeSettings":
+        return cls(decoder.stack_size, decoder.pop_limit, 1)

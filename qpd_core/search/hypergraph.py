@@ -27,7 +27,7 @@ HYPEREDGE = np.dtype(
 )
 ITEM = np.dtype(
     [
-        ("item", "i4"),
+        ("name", "i4"),
         ("first", "i4"),  # Its hyperedges run from here to `end`. `NONE` until they are listed.
         ("end", "i4"),
         ("best", "f4"),
@@ -146,7 +146,7 @@ def _reach(explored: Explored, waiting: int, place: int, outside: np.float32) ->
 def _list_hyperedges(graph: Any, explored: Explored, item: np.record) -> None:
     hyperedges, tally = explored.hyperedges, explored.tally[0]
     item.first = best = tally.hyperedges
-    item.end = incoming(graph, item.item, hyperedges, tally.hyperedges)
+    item.end = incoming(graph, item.name, hyperedges, tally.hyperedges)
     for index in range(item.first, item.end):
         best = index if hyperedges[index].loss < hyperedges[best].loss else best
     item.best = -hyperedges[best].loss
@@ -161,10 +161,10 @@ def _list_hyperedges(graph: Any, explored: Explored, item: np.record) -> None:
 def _place_of(explored: Explored, item: int) -> int:
     table, tally = explored.item_table, explored.tally[0]
     slot = slot_of(mix(0, item), len(table))
-    while table[slot] != NONE and explored.items[table[slot]].item != item:
+    while table[slot] != NONE and explored.items[table[slot]].name != item:
         slot = next_slot(slot, len(table))
     if table[slot] == NONE:
         table[slot], new = tally.items, explored.items[tally.items]
-        new.item, new.first, new.sweep = item, NONE, 0
+        new.name, new.first, new.sweep = item, NONE, 0
         tally.items += 1
     return table[slot]

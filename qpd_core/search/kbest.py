@@ -162,7 +162,7 @@ def _gather_offers(explored: Explored, lists: _Lists, place: int) -> int:
                     break
                 if offers == len(lists.offers):
                     return NONE
-                if _offer(lists, place, offers, (item.item, hyperedge.label, left, right), loss):
+                if _offer(lists, place, offers, (item.name, hyperedge.label, left, right), loss):
                     # Offers only improve, so the worst of k first losses is a safe bound.
                     offers, contenders = offers + 1, heap.keep_best(lists.best, contenders, -loss, offers)
                     worst = lists.best[0].priority if contenders == len(lists.best) else np.inf

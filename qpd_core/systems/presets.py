@@ -12,5 +12,6 @@ PRESETS: dict[str, dict[str, dict[str, Any]]] = {
         "decoder": {"search": "stack", "stack_size": 200},
         "lattice": {"stack_size": 500, "max_edges": 2000},
         "dependencies": {"min_occurrences": 1, "min_occurrences_in_model": 1},
+        "tuning": {"ssvm": {"slack_weight": 0.1}},
     },
 }

@@ -13,7 +13,7 @@ from qpd_core.dependency.lookup import PROBABILITY_FEATURES
 from qpd_core.model.model import CLUSTER_INDEX, DEPENDENCIES
 from qpd_core.model.sentence import Sentence
 from qpd_core.phrase.decoder import Decoded
-from qpd_core.phrase.lattice import score_edges
+from qpd_core.phrase.lattice import node_count, score_edges
 from qpd_core.phrase.paths import best_paths
 from qpd_core.systems.phrase import PhraseSystem, candidates_of
 from qpd_core.systems.system import Candidates, System
@@ -62,6 +62,12 @@ class PhraseRerank(System[Decoded]):
         from qpd_core.phrase.lattice_table import from_rows
 
         return from_rows(rows, sentences, self.model.target_words, len(self.model.decoder.features))
+
+    def measure(self, space: Decoded, references: Sequence[str]) -> tuple[dict[str, int], np.ndarray]:
+        from qpd_core.phrase.oracle import oracle_statistics
+
+        sizes = {"edges": len(space.lattice.tails), "nodes": int(node_count(space.lattice))}
+        return sizes, oracle_statistics(space.lattice, [space.output_words.encode(line.split()) for line in references])
 
 
 class Qpd(PhraseRerank):

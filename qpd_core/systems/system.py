@@ -97,5 +97,9 @@ class System(ABC, Generic[Space]):
     def from_rows(self, rows: "pa.Table", sentences: Sequence[Sentence]) -> list[Space]:
         raise NotImplementedError
 
+    def measure(self, space: Space, references: Sequence[str]) -> tuple[dict[str, int], np.ndarray]:
+        """The sizes of a stored space, and the BLEU statistics of its best translation."""
+        raise NotImplementedError
+
     def vector(self, weights: Weights) -> np.ndarray:
         return np.array([weights[feature] for feature in self.features], np.float32)

@@ -27,6 +27,12 @@ def primary(code: str) -> str:
     return _CODES.get(first, first)
 
 
+def language_name(code: str) -> str:
+    """In English, or else the code itself."""
+    names = (name for name, known in _CODES.items() if known == primary(code) and len(name) > 3)
+    return next(names).title() if primary(code) in _CODES else code
+
+
 def is_language(label: str) -> bool:
     """Whether a column's label or a part of a file's name can only be a language."""
     name = re.fullmatch(r"([^\W\d_]+)([-_][A-Za-z0-9]{2,4}){0,2}( \(.*\))?", label.strip())

@@ -18,10 +18,10 @@ from qpd_core.tune.pool import Lists, best_of_each
 class SsvmSettings:
     k_best: Annotated[int, Ge(2)] = 150
     max_rounds: Annotated[int, Ge(1)] = 15
-    slack_weight: Annotated[float, Gt(0)] = 0.1
+    slack_weight: Annotated[float, Gt(0)] = 0.03
     """The paper's lambda, for costs from 0 to 1."""
     tolerance: Annotated[float, Gt(0)] = 0.001
-    max_planes: Annotated[int, Ge(1)] = 300
+    max_planes: Annotated[int, Ge(1)] = 200
     reference_padding: Annotated[float, Ge(0)] = 1.0
 
 

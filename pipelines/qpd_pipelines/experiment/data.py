@@ -10,6 +10,7 @@ from qpd_core.align.settings import AlignmentSettings
 from qpd_core.formats.pair import Format
 from qpd_jobs.corpus import CleaningSettings
 from qpd_jobs.held_out import HoldoutSettings
+from qpd_jobs.reading import ANNOTATIONS, Shard
 from qpd_pipelines.experiment.fields import Location, OneOrMore, Section
 from qpd_schemas.corpus import DEV
 
@@ -87,6 +88,21 @@ class DataSettings(Section):
         # A held-out test set would lack the trees that the weights were tuned for.
         has_trees = not (self.dev and self.dev.source_trees) or all(corpus.source_trees for corpus in self.train)
         return {DEV: self.dev, **(self.test or ({TEST: None} if self.holdout.test and has_trees else {}))}
+
+    def shards(self, *sections: ParallelText) -> list[Shard]:
+        patterns = (
+            Shard(
+                (section.file,) if section.file else (str(section.source), *section.target),
+                (self.source, self.target),
+                self.tokenized,
+                {key: pattern for key in ANNOTATIONS if (pattern := getattr(section, key, None))},
+                section.encoding or self.encoding,
+                section.format,
+                section.columns,
+            )
+            for section in sections
+        )
+        return [shard for pattern in patterns for shard in pattern.expanded()]
 
     def has_source_trees(self, name: str) -> bool:
         given = self.sets[name]

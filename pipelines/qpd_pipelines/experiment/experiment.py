@@ -4,7 +4,7 @@ import difflib
 from dataclasses import dataclass, fields
 from typing import Annotated, Any, Literal, Self
 
-from annotated_types import MinLen
+from annotated_types import Ge, MinLen
 from pydantic import field_validator, model_validator
 
 from qpd_core.dependency.settings import DependencySettings, ParsingSettings
@@ -30,8 +30,16 @@ class LanguageModelSettings(NgramSettings):
         return NgramSettings(self.order, self.min_counts)
 
 
+@dataclass(frozen=True)
+class ScheduleSettings:
+    margin: Annotated[float, Ge(0)] = 0.5
+    """How far dev BLEU may drop for a new model still to become `current`."""
+
+
 class Experiment(SyntaxSettings):
     output: Location
+    previous: Location | None = None
+    """A finished run to extend: only the shards that it lacks are prepared and counted."""
     systems: Annotated[OneOrMore[str], MinLen(1)] = ("phrase", "qpd")
     preset: Literal["default", "fast", "paper"] = "default"
     language_model: LanguageModelSettings = LanguageModelSettings()
@@ -42,18 +50,12 @@ class Experiment(SyntaxSettings):
     parsing: ParsingSettings = ParsingSettings()
     tuning: TuningSettings = TuningSettings()
     spark: SparkSettings = SparkSettings()
+    schedule: ScheduleSettings = ScheduleSettings()
 
     @model_validator(mode="before")
     @classmethod
     def _over_the_preset(cls, given: Any) -> Any:
-        if not isinstance(given, dict):
-            return given
-        preset = PRESETS.get(str(given.get("preset")), {})
-        return given | {
-            name: values | given.get(name, {})
-            for name, values in preset.items()
-            if isinstance(given.get(name, {}), dict)
-        }
+        return _over(PRESETS.get(str(given.get("preset")), {}), given) if isinstance(given, dict) else given
 
     @field_validator("systems")
     @classmethod
@@ -78,6 +80,12 @@ class Experiment(SyntaxSettings):
                     )
         return self
 
+    @model_validator(mode="after")
+    def _previous_is_another_run(self) -> Self:
+        if self.previous == self.output:
+            raise ValueError("`previous` must be another run than `output`")
+        return self
+
     @property
     def trained_systems(self) -> list[str]:
         """Those asked for, those that they build on, and the baseline that they are compared with."""
@@ -94,3 +102,9 @@ class Experiment(SyntaxSettings):
     def __hash__(self) -> int:
         """Luigi hashes a task's parameters, and some sections are dictionaries."""
         return hash(self.output)
+
+
+def _over(preset: Any, given: Any) -> Any:
+    if isinstance(preset, dict) and isinstance(given, dict):
+        return preset | {key: _over(preset.get(key), value) for key, value in given.items()}
+    return given

@@ -1,24 +1,20 @@
 """From the text as read to tokens and word links."""
 
-import logging
+from collections import Counter
 from typing import Any
 
 import luigi
 
 from qpd_core.model.model import TEXT, VOCABULARY
-from qpd_core.text.processor import SIDES
-from qpd_core.text.tokeniser import Tokeniser
 from qpd_jobs.alignment import ALIGNERS, align_corpus, train_aligners
-from qpd_jobs.corpus import prepare_corpus, prepare_monolingual, prepare_sentences
+from qpd_jobs.corpus import SIZES, prepare_corpus, prepare_monolingual, prepare_sentences
 from qpd_jobs.held_out import sentence_key
 from qpd_jobs.vocabulary import count_words
-from qpd_pipelines.reading import SAMPLED_LINES
-from qpd_pipelines.steps.inputs import ReadCorpus, ReadMonolingual, ReadSet, training_shards
+from qpd_pipelines.steps.extending import training_shards
+from qpd_pipelines.steps.inputs import ReadCorpus, ReadMonolingual, ReadSet
 from qpd_pipelines.steps.step import Facts, Product, Step
-from qpd_schemas.corpus import ALIGNMENTS, CORPUS, MONOLINGUAL, RAW_CORPUS, RAW_SENTENCES, REJECTED, SENTENCES
+from qpd_schemas.corpus import ALIGNMENTS, CORPUS, MONOLINGUAL, RAW_SENTENCES, REJECTED, SENTENCES
 from qpd_schemas.language_model import SOURCE_WORDS, TARGET_WORDS
-
-log = logging.getLogger(__name__)
 
 
 class Corpus(Step):
@@ -36,21 +32,15 @@ class Corpus(Step):
         return [self.store.table(CORPUS), self.store.table(REJECTED), self.store.part(TEXT)]
 
     def make(self) -> Facts:
-        data, store = self.experiment, self.store
-        sample = store.table(RAW_CORPUS).read(0, SIDES).slice(0, SAMPLED_LINES).to_pydict()
-        tokenisers = [Tokeniser.for_sample(getattr(data, side), data.tokenized, sample[side]) for side in SIDES]
+        store, shards = self.store, training_shards(self.experiment)
         spared = [
             store.table(RAW_SENTENCES, name) for name in self._held_out() if self.step(ReadSet, name).facts["held_out"]
         ]
         keys = frozenset(sentence_key(source) for table in spared for source in table.read_all()["source"].to_pylist())
-        facts = prepare_corpus(
-            self.cluster, store, tokenisers, data.cleaning, [shard.texts[0] for shard in training_shards(data)], keys
-        )
-        if facts["rejected"]:
-            reasons = ", ".join(f"{reason}: {count}" for reason, count in facts["rejected"].items())
-            log.warning(
-                "Set aside %d pairs (%s). The table `rejected` lists them.", sum(facts["rejected"].values()), reasons
-            )
+        facts = prepare_corpus(self.cluster, store, shards, self.experiment.cleaning, keys)
+        if earlier := self.previous_manifest.get("facts"):
+            facts |= {key: facts[key] + earlier[key] for key in SIZES}
+            facts["rejected"] = dict(Counter(facts["rejected"]) + Counter(earlier["rejected"]))
         return facts
 
     def _held_out(self) -> list[str]:

@@ -12,30 +12,20 @@ from qpd_core.formats.parallel import one_line
 from qpd_core.text.files import digest, expand
 from qpd_core.text.lines import read_lines
 from qpd_jobs.held_out import count_overlap, hold_out
+from qpd_jobs.reading import Shard, read_shard, store_corpus
 from qpd_jobs.tuning import LONGEST_SENTENCE, is_tunable
 from qpd_pipelines.experiment.data import DataSettings, ParallelText
-from qpd_pipelines.reading import Shard, read_shard, shards_of
+from qpd_pipelines.steps.extending import inherited_shards, training_shards
 from qpd_pipelines.steps.step import Facts, Product, Step
 from qpd_schemas.corpus import DEV, RAW_CORPUS, RAW_MONOLINGUAL, RAW_SENTENCES, ROWS_PER_PART, SENTENCES_PER_PART
 
 log = logging.getLogger(__name__)
 
 
-def training_shards(data: DataSettings) -> list[Shard]:
-    return [shard for section in data.train for shard in shards_of(section)]
-
-
-def _reading_settings(data: DataSettings, sections: list[ParallelText]) -> dict[str, Any]:
-    """Files count by their content, so a corpus or a run may move."""
-    shards = [shard for section in sections for shard in shards_of(section)]
+def _reading_settings(data: DataSettings, shards: list[Shard]) -> dict[str, Any]:
     return {
-        "files": [
-            [*map(digest, shard.texts), {key: digest(name) for key, name in shard.annotations.items()}]
-            for shard in shards
-        ],
-        "reading": [(section.format, section.columns, section.encoding or data.encoding) for section in sections],
-        "languages": (data.source, data.target),
-        "tokenized": data.tokenized,
+        "files": [shard.fingerprint for shard in shards],
+        **data.model_dump(include={"source", "target", "tokenized"}),
     }
 
 
@@ -45,22 +35,13 @@ class ReadCorpus(Step):
     by_content = True
 
     def settings(self) -> dict[str, Any]:
-        return _reading_settings(self.experiment, list(self.experiment.train))
+        return _reading_settings(self.experiment, training_shards(self.experiment))
 
     def products(self) -> list[Product]:
         return [self.store.table(RAW_CORPUS)]
 
     def make(self) -> Facts:
-        tally, part, table = Counter[str](), 0, self.store.table(RAW_CORPUS)
-        for number, shard in enumerate(training_shards(self.experiment)):
-            rows = (
-                (number, row.line, row.source, *row.targets, row.fault, row.links, *row.trees)
-                for row in read_shard(self.experiment, shard, tally)
-            )
-            part = table.write_rows(rows, ROWS_PER_PART, part)
-        if tally["lifted_arcs"]:
-            log.info("Lifted %d crossing arcs in %d trees.", tally["lifted_arcs"], tally["lifted_trees"])
-        return {"lines": table.row_count(), **tally}
+        return store_corpus(self.store, training_shards(self.experiment), len(inherited_shards(self.experiment)))
 
 
 class ReadSet(Step):
@@ -74,13 +55,20 @@ class ReadSet(Step):
 
     def settings(self) -> dict[str, Any]:
         given = self.experiment.sets[self.sentence_set]
-        return _reading_settings(self.experiment, [given]) if given else {"holdout": self.experiment.holdout}
+        return (
+            _reading_settings(self.experiment, self.experiment.shards(given))
+            if given
+            else {"holdout": self.experiment.holdout}
+        )
 
     def products(self) -> list[Product]:
         return [self.store.table(RAW_SENTENCES, self.sentence_set)]
 
     def make(self) -> Facts:
         given, spared, tally = self.experiment.sets[self.sentence_set], False, Counter[str]()
+        if not given and self.previous_manifest.get("facts", {}).get("held_out"):
+            self.store.inherit(RAW_SENTENCES, self.sentence_set)
+            return dict(self.previous_manifest["facts"])
         if given:
             rows = list(self._given_rows(given, tally))
         else:
@@ -96,7 +84,7 @@ class ReadSet(Step):
                     self.sentence_set,
                 )
         if not rows or (self.sentence_set == DEV and not any(is_tunable(row[1]) for row in rows)):
-            file = (shards_of(given) if given else training_shards(self.experiment))[0].texts[0]
+            file = self.experiment.shards(given or self.experiment.train[0])[0].texts[0]
             remedy = f"Give pairs with both sides, one sentence of at most {LONGEST_SENTENCE} words on each line."
             raise InputError(f"No pair is fit for the set `{self.sentence_set}`.", remedy, file)
         numbered = ((number, *row[1:]) for number, row in enumerate(rows, 1))
@@ -104,8 +92,8 @@ class ReadSet(Step):
         return {"sentences": len(rows), "references": len(rows[0][2]), "held_out": spared, **tally}
 
     def _given_rows(self, given: ParallelText, tally: Counter[str]) -> Iterator[tuple[Any, ...]]:
-        for shard in shards_of(given):
-            for row in read_shard(self.experiment, shard, tally):
+        for shard in self.experiment.shards(given):
+            for row in read_shard(shard, tally):
                 if given.source_trees and row.trees[0] is None:
                     problem = f"The tree of {shard.texts[0]}, line {row.line}, has a cycle."
                     raise InputError(

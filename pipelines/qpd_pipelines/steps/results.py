@@ -1,6 +1,5 @@
 """The model, the translations and their scores."""
 
-import json
 from typing import Any
 
 import luigi
@@ -103,4 +102,4 @@ class Score(Step):
         write_json(store.scores, scores)
 
     def read(self) -> dict[str, dict[str, dict[str, Any]]]:
-        return dict(json.loads(self.store.place_of(self.store.scores).read() or b""))
+        return self.store.read_json(self.store.scores)

@@ -79,7 +79,13 @@ class Step(luigi.Task):
 
     @property
     def store(self) -> Run:
-        return Run(self.experiment.output)
+        return Run(self.experiment.output, Run(self.experiment.previous) if self.experiment.previous else None)
+
+    @property
+    def previous_manifest(self) -> dict[str, Any]:
+        """This step's, in the run that this one extends."""
+        previous = self.store.previous
+        return previous.read_json(previous.manifest_of(self.name)) if previous else {}
 
     @property
     def cluster(self) -> Cluster:
@@ -93,10 +99,7 @@ class Step(luigi.Task):
 
     @property
     def manifest(self) -> dict[str, Any]:
-        try:
-            return dict(json.loads(self._manifest_place.read() or b"{}"))
-        except ValueError:
-            return {}
+        return self.store.read_json(self.store.manifest_of(self.name))
 
     @property
     def facts(self) -> Facts:
@@ -156,6 +159,8 @@ class Step(luigi.Task):
 
     def _basis(self) -> dict[str, Any]:
         inputs = {step.name: step.manifest.get("digest") for step in flatten(self.requires())}
+        if self.store.previous:
+            inputs["the previous run"] = self.previous_manifest.get("digest")
         return {"format": FORMAT_VERSION, "settings": json.loads(to_json(self.settings())), "inputs": inputs}
 
     def _own_reason(self, *, settled: bool) -> str | None:
@@ -172,7 +177,7 @@ class Step(luigi.Task):
 
     @property
     def _manifest_place(self) -> Place:
-        return self.store.place / "steps" / f"{self.name}.json"
+        return self.store.place_of(self.store.manifest_of(self.name))
 
     def _places(self) -> list[Place]:
         return [

@@ -58,6 +58,9 @@ class TrainParser(Step):
         return [self.store.part(syntax.parser_part(self.side))]
 
     def make(self) -> None:
+        if self.previous_manifest:
+            self.store.inherit_part(syntax.parser_part(self.side))
+            return
         with tempfile.TemporaryDirectory() as scratch:
             save_parser(self._parser(Path(scratch, "model.udpipe")), self.store.part(syntax.parser_part(self.side)))
 

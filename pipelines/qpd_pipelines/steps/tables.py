@@ -12,6 +12,7 @@ from qpd_core.text.files import digest
 from qpd_jobs import dependencies, phrase_pairs, phrases
 from qpd_jobs.language_model import estimate_language_model
 from qpd_pipelines.steps.corpus import Alignments, Corpus, Sentences, Vocabulary
+from qpd_pipelines.steps.inputs import ReadMonolingual
 from qpd_pipelines.steps.step import Facts, Product, Step
 from qpd_pipelines.steps.syntax import Clusters, Trees
 from qpd_schemas.corpus import DEV, SENTENCES
@@ -38,7 +39,10 @@ class Ngrams(Step):
         return [self.store.table(NGRAMS), self.store.arpa]
 
     def make(self) -> Facts:
-        return estimate_language_model(self.cluster, self.store, self.experiment.language_model.ngrams)
+        settings, extra = self.experiment.language_model.ngrams, self.step(ReadMonolingual)
+        same_order = self.previous_manifest.get("settings", {}).get("order") == settings.order
+        merge = same_order and extra.previous_manifest["settings"] == extra.manifest["settings"]
+        return estimate_language_model(self.cluster, self.store, settings, merge=merge)
 
 
 class LanguageModel(Step):
@@ -170,7 +174,11 @@ class Dependencies(Step):
         least = self.experiment.dependencies.pruning(self.step(Corpus).facts["target_words"])
         if least > 1:
             log.info("The tables leave out tuples with a phrase seen fewer than %d times (`min_occurrences`).", least)
-        return dependencies.extract_dependencies(self.cluster, self.store, least)
+        merge = least == self.previous_manifest.get("facts", {}).get("min_occurrences") == 1
+        return {
+            "min_occurrences": least,
+            **dependencies.extract_dependencies(self.cluster, self.store, least, merge=merge),
+        }
 
 
 class DependencyModel(Step):

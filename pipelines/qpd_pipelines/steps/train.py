@@ -2,7 +2,6 @@
 
 import platform
 from importlib import metadata
-from pathlib import Path
 from typing import Any
 
 import luigi
@@ -10,7 +9,7 @@ import luigi
 from qpd_core.model.part import write_json
 from qpd_core.text.files import digest
 from qpd_pipelines.experiment import Experiment
-from qpd_pipelines.reading import shards_of
+from qpd_pipelines.report import write_report
 from qpd_pipelines.steps.corpus import Sentences
 from qpd_pipelines.steps.inputs import CheckOverlap, ReadCorpus, ReadMonolingual, ReadSet
 from qpd_pipelines.steps.results import BuildModel, Score
@@ -49,14 +48,14 @@ def all_steps(last: Step) -> list[Step]:
 
 
 class Train(Step):
-    """Record the run: its settings, versions, inputs, and the time and memory of each step."""
+    """Write the report, and record the run's settings, versions and inputs, and each step's time and memory."""
 
     def requires(self) -> list[Step]:
         sets = [self.step(Sentences, name) for name in self.experiment.sets]
         return [*checking_steps(self.experiment), *sets, self.step(Perplexity), self.step(BuildModel), self.step(Score)]
 
     def products(self) -> list[Product]:
-        return [self._record]
+        return [self.store.record, self.store.report]
 
     def output(self) -> dict[str, luigi.LocalTarget]:
         return {"model": luigi.LocalTarget(self.store.model), "scores": luigi.LocalTarget(self.store.scores)}
@@ -69,16 +68,11 @@ class Train(Step):
             "format": FORMAT_VERSION,
             "settings": experiment.model_dump(mode="json", exclude={"spark": {"conf"}}),  # Those may hold keys.
             "versions": {"python": platform.python_version(), **{name: metadata.version(name) for name in _PACKAGES}},
-            "inputs": {
-                name: digest(name) for section in sections for shard in shards_of(section) for name in shard.files
-            },
+            "inputs": {name: digest(name) for shard in experiment.shards(*sections) for name in shard.files},
             "steps": {
                 name: {**each["usage"], "bytes": sum(each["files"].values()), "facts": each["facts"]}
                 for name, each in steps.items()
             },
         }
-        write_json(self._record, record)
-
-    @property
-    def _record(self) -> Path:
-        return self.store.folder / "run.json"
+        write_json(self.store.record, record)
+        write_report(self.store, record)

@@ -7,6 +7,8 @@ from contextlib import contextmanager, suppress
 
 import psutil
 
+from qpd_jobs.cluster import shuffled_bytes
+
 SECONDS_BETWEEN_LOOKS = 2.0
 
 
@@ -14,6 +16,8 @@ SECONDS_BETWEEN_LOOKS = 2.0
 def measured() -> Iterator[dict[str, float]]:
     """The dictionary is filled when the block ends."""
     usage, done, started, cpu_before = {"peak_megabytes": 0.0}, threading.Event(), time.monotonic(), _cpu_seconds()
+
+    shuffled_before = shuffled_bytes()
 
     def watch() -> None:
         while not done.wait(SECONDS_BETWEEN_LOOKS):
@@ -30,6 +34,7 @@ def measured() -> Iterator[dict[str, float]]:
     usage |= {
         "seconds": round(time.monotonic() - started, 2),
         "cpu_seconds": round(max(0.0, _cpu_seconds() - cpu_before), 2),
+        "shuffled_bytes": shuffled_bytes() - shuffled_before,
     }
 
 

@@ -95,7 +95,7 @@ def max_marginals(lattice):
 
 @pytest.mark.parametrize("size", [1, 10, 40, 150])
 def test_pruning_keeps_the_edges_with_the_best_max_marginals(toy, size):
-    decoder, sentence = toy[0], Sentence("kato verda hundo sub arbo eta vidas .".split())
+    decoder, sentence = toy[0], Sentence(["kato", "verda", "hundo", "sub", "arbo", "eta", "vidas", "."])
     weights = np.linspace(0.1, 0.4, len(decoder.features))
     whole, pruned = (
         max_marginals(decoder.decode(sentence, weights, DecoderSettings(), most).lattice) for most in (10**6, size)

@@ -1,42 +1,67 @@
-"""Read the files that an experiment names, and refuse at once those that do not fit each other."""
+"""Read a corpus with its links and trees, and refuse at once the files that do not fit each other."""
 
+import hashlib
+import logging
 from collections import Counter
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from itertools import chain, islice
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 from qpd_core.errors import InputError
 from qpd_core.formats.conllu import Parsed, read_conllu
 from qpd_core.formats.links import LinkReader
-from qpd_core.formats.pair import BilingualFile, Pair
+from qpd_core.formats.pair import BilingualFile, Format, Pair
 from qpd_core.formats.parallel import in_step, one_line, read_pairs, unequal_lengths
 from qpd_core.syntax.trees import has_cycle, lift
-from qpd_core.text.files import expand
+from qpd_core.text.files import digest, expand
 from qpd_core.text.lines import read_lines
 from qpd_core.text.tokeniser import Tokeniser
-from qpd_pipelines.experiment.data import DataSettings, ParallelText
-
-Item = TypeVar("Item")
+from qpd_jobs.run import Run
+from qpd_schemas.corpus import RAW_CORPUS, ROWS_PER_PART
 
 SAMPLED_LINES = 1000
 LONGEST_ANNOTATED = 1000
 """Longer sentences are never trained on, so their links and trees are not kept."""
-_ANNOTATIONS = ("alignment", "source_trees", "target_trees")
+ANNOTATIONS = ("alignment", "source_trees", "target_trees")
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
 class Shard:
-    """One corpus, once the globs are expanded."""
+    """One corpus, and how to read it."""
 
-    section: ParallelText
     texts: tuple[str, ...]
     """A bilingual file, or the source and each target."""
-    annotations: dict[str, str]
+    languages: tuple[str, str]
+    tokenized: bool = False
+    annotations: dict[str, str] = field(default_factory=dict)
+    encoding: str | None = None
+    format: Format | None = None
+    columns: tuple[str | int, str | int] | None = None
 
     @property
     def files(self) -> list[str]:
         return [*self.texts, *self.annotations.values()]
+
+    @property
+    def fingerprint(self) -> str:
+        """Files count by their content, so a corpus may move."""
+        contents = [*map(digest, self.files), *self.annotations, self.encoding, self.format, self.columns]
+        return hashlib.sha256(repr(contents).encode()).hexdigest()
+
+    def expanded(self) -> list["Shard"]:
+        """A shard for each match of its globs."""
+        matches, texts = list(map(expand, self.files)), len(self.texts)
+        for pattern, found in zip(self.files, matches, strict=True):
+            if len(found) != len(matches[0]):
+                problem = f"This matches {len(found)} files, but {self.files[0]} matches {len(matches[0])}."
+                raise InputError(problem, "They are paired in sorted order, so each needs its partner.", pattern)
+        return [
+            replace(self, texts=files[:texts], annotations=dict(zip(self.annotations, files[texts:], strict=True)))
+            for files in zip(*matches, strict=True)
+        ]
 
 
 class Row(NamedTuple):
@@ -49,41 +74,40 @@ class Row(NamedTuple):
     """The heads and the tags of the source, and then of the target."""
 
 
-def shards_of(section: ParallelText) -> list[Shard]:
-    texts = [section.file] if section.file else [str(section.source), *section.target]
-    annotations = {key: pattern for key in _ANNOTATIONS if (pattern := getattr(section, key, None))}
-    patterns = [*texts, *annotations.values()]
-    matches = list(map(expand, patterns))
-    for pattern, found in zip(patterns, matches, strict=True):
-        if len(found) != len(matches[0]):
-            problem = f"This matches {len(found)} files, but {patterns[0]} matches {len(matches[0])}."
-            raise InputError(problem, "They are paired in sorted order, so each needs its partner.", pattern)
-    return [
-        Shard(section, files[: len(texts)], dict(zip(annotations, files[len(texts) :], strict=True)))
-        for files in zip(*matches, strict=True)
-    ]
+def store_corpus(run: Run, shards: Sequence[Shard], inherited: int = 0) -> dict[str, int]:
+    """The first `inherited` shards come from the run's previous one."""
+    tally, table, part = Counter[str](), run.inherit(RAW_CORPUS), run.first_new_part
+    for number, shard in enumerate(shards[inherited:], inherited):
+        rows = (
+            (number, row.line, row.source, *row.targets, row.fault, row.links, *row.trees)
+            for row in read_shard(shard, tally)
+        )
+        part = table.write_rows(rows, ROWS_PER_PART, part)
+    if tally["lifted_arcs"]:
+        log.info("Lifted %d crossing arcs in %d trees.", tally["lifted_arcs"], tally["lifted_trees"])
+    return {"lines": table.row_count(), **tally}
 
 
-def read_shard(data: DataSettings, shard: Shard, tally: Counter[str]) -> Iterator[Row]:
+def read_shard(shard: Shard, tally: Counter[str]) -> Iterator[Row]:
     """`tally` counts the arcs that were lifted."""
     if shard.annotations:
-        _check_lengths(data, shard)
-    texts = _texts(data, shard)
+        _check_lengths(shard)
+    texts = _texts(shard)
     sample = list(islice(texts, SAMPLED_LINES))
     if not any(pair.source for pair, _ in sample):
         raise InputError("The file holds no sentences.", "Check the path.", shard.texts[0])
     tokenisers = [
-        Tokeniser.for_sample(language, data.tokenized, [pair[place] for pair, _ in sample])  # type: ignore[misc]
-        for place, language in ((1, data.source), (2, data.target))
+        Tokeniser.for_sample(language, shard.tokenized, [pair[place] for pair, _ in sample])  # type: ignore[misc]
+        for place, language in enumerate(shard.languages, 1)
     ]
-    encoding, links = shard.section.encoding or data.encoding, shard.annotations.get("alignment")
+    encoding, links = shard.encoding, shard.annotations.get("alignment")
     link_reader, link_lines = (
         LinkReader(str(links)),
         enumerate(chain(read_lines(links) if links else (), iter(str, None)), 1),
     )
     trees = [
         _Trees(shard.annotations.get(key), encoding, tokeniser)
-        for key, tokeniser in zip(_ANNOTATIONS[1:], tokenisers, strict=True)
+        for key, tokeniser in zip(ANNOTATIONS[1:], tokenisers, strict=True)
     ]
     for (line, source, target, fault), further in chain(sample, texts):
         linked = None
@@ -105,26 +129,25 @@ def read_shard(data: DataSettings, shard: Shard, tally: Counter[str]) -> Iterato
     link_reader.finish()
 
 
-def _texts(data: DataSettings, shard: Shard) -> Iterator[tuple[Pair, list[str]]]:
+def _texts(shard: Shard) -> Iterator[tuple[Pair, list[str]]]:
     """Each pair, and its further references."""
-    section, encoding = shard.section, shard.section.encoding or data.encoding
-    if section.file:
-        file = BilingualFile(shard.texts[0], data.source, data.target, section.format, encoding, section.columns)
+    if len(shard.texts) == 1:
+        file = BilingualFile(shard.texts[0], *shard.languages, shard.format, shard.encoding, shard.columns)
         yield from ((pair, []) for pair in read_pairs(file))
         return
     readers = [
-        read_lines(name, encoding, (data.target if place else data.source,)) for place, name in enumerate(shard.texts)
+        read_lines(name, shard.encoding, (shard.languages[place > 0],)) for place, name in enumerate(shard.texts)
     ]
     for number, lines in enumerate(in_step(shard.texts, readers), 1):
         source, target, *further = map(one_line, lines)
         yield Pair(number, source, target), further
 
 
-def _check_lengths(data: DataSettings, shard: Shard) -> None:
+def _check_lengths(shard: Shard) -> None:
     """Before their content, because a lost line would else show as a puzzling mismatch further down."""
     lines = last_filled = 0
     filled = [0, 0]
-    for lines, (pair, _) in enumerate(_texts(data, shard), 1):
+    for lines, (pair, _) in enumerate(_texts(shard), 1):
         filled = [filled[0] + bool(pair.source), filled[1] + bool(pair.target)]
         last_filled = lines if pair.source or pair.target else last_filled
     for key, location in shard.annotations.items():
@@ -134,7 +157,7 @@ def _check_lengths(data: DataSettings, shard: Shard) -> None:
                 last_worded = count if line.strip() else last_worded
             fits = count >= last_filled and last_worded <= lines
         else:
-            count = sum(bool(tree.forms) for tree in read_conllu(location, shard.section.encoding or data.encoding))
+            count = sum(bool(tree.forms) for tree in read_conllu(location, shard.encoding))
             fits = filled[key == "target_trees"] <= count <= lines
         if not fits:
             raise unequal_lengths(

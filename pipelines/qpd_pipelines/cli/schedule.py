@@ -1,0 +1,37 @@
+"""`qpd update` and `qpd rollback`."""
+
+import datetime
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from qpd_pipelines.cli.printing import print_scores
+
+
+def update(
+    experiment: Annotated[str, typer.Argument(help="An experiment file, whose globs match the shards.")],
+    date: Annotated[datetime.datetime | None, typer.Option(formats=["%Y-%m-%d"], help="By default today.")] = None,
+    rebuild: Annotated[bool, typer.Option("--rebuild", help="Start afresh, with new clusters and parsers.")] = False,
+) -> None:
+    """Add new shards to the last run, and make the model `current` if its dev BLEU holds."""
+    from qpd_pipelines import running
+    from qpd_pipelines.schedule import Update
+
+    task = Update(experiment, (date or datetime.datetime.now()).date(), rebuild)
+    if task.complete() and not rebuild:
+        print(f"The model of {task.date} was {task.releases.history[str(task.date)]['status']} already.")
+        return
+    print_scores(running.train(task.dated))
+    task.run()
+
+
+def rollback(output: Annotated[Path, typer.Argument(help="The experiment's `output`, or its file.")]) -> None:
+    """Point `current` at the model that was promoted before it."""
+    from qpd_pipelines.releases import Releases
+
+    if output.is_file():
+        from qpd_pipelines.experiment import load_experiment
+
+        output = Path(load_experiment(output).output)
+    print(f"The model of {Releases(output).roll_back()} is current again.")

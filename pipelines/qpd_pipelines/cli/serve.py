@@ -1,0 +1,43 @@
+"""`qpd serve`."""
+
+import logging
+import sys
+from typing import Annotated
+
+import typer
+
+from qpd_core.errors import InputError
+from qpd_pipelines.cli.options import GlossaryFile, ModelFolder, System, model_folder
+
+
+def serve(
+    model: ModelFolder,
+    system: System = None,
+    glossary: GlossaryFile = None,
+    host: Annotated[str, typer.Option(help="There is no authentication: widen this with care.")] = "127.0.0.1",
+    port: Annotated[int, typer.Option(min=0, max=65535, help="0 takes any free one.")] = 5000,
+    threads: Annotated[int, typer.Option(min=1, help="Requests answered at once, from one copy of the model.")] = 4,
+    max_bytes: Annotated[int, typer.Option(min=1, help="The largest request.")] = 100_000,
+) -> None:
+    """Serve a page to type in, and LibreTranslate's /translate and /languages."""
+    import waitress
+
+    from qpd_core.translator import Translator
+    from qpd_pipelines.server import create_app
+
+    translator = Translator(model_folder(model), system, glossary=glossary)
+    translator.translate(["Loads the kernels before the first request."])
+    logging.getLogger("waitress.queue").setLevel(logging.ERROR)
+    try:
+        # Waitress holds a whole body before the app sees it, so it needs a limit too. The app's has the better message.
+        server = waitress.create_server(
+            create_app(translator, max_bytes),
+            host=host,
+            port=port,
+            threads=threads,
+            max_request_body_size=10 * max_bytes,
+        )
+    except (OSError, ValueError) as error:
+        raise InputError(f"Cannot listen on {host}:{port}: {error}.", "Choose another --host or --port.") from None
+    print(f"Listening on http://{host}:{getattr(server, 'effective_port', port)}", file=sys.stderr, flush=True)
+    server.run()

@@ -1,0 +1,1 @@
+"""Why a translation was chosen: its structure, drawn, and the features that decided."""

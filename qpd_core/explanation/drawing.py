@@ -1,0 +1,128 @@
+"""A translation as SVG, after figure 5 of Gimpel and Smith (2014): source tree, phrases, links and phrase tree."""
+
+import html
+import re
+import unicodedata
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+from qpd_core.explanation.arcs import arc_heights
+
+LETTER, PADDING, GAP, BOX, LEVEL, BAND, MARGIN = 8.5, 5, 8, 26, 13, 56, 22
+"""In pixels. The font is monospaced, so that widths can be known here."""
+HUES = (210, 30, 150, 330, 270, 55, 185, 0)
+STYLE = (
+    ".qpd{color:#1d2530;font:14px ui-monospace,Menlo,Consolas,monospace}.qpd .paper{fill:#fff}"
+    "@media(prefers-color-scheme:dark){.qpd{color:#e4e8ee}.qpd .paper{fill:#14181e}}"
+    ".qpd text{fill:currentColor;text-anchor:middle;unicode-bidi:plaintext}"
+    ".qpd .arc{fill:none;stroke:currentColor;opacity:.75}.qpd .link{stroke:currentColor;opacity:.35}"
+)
+_NOT_XML = re.compile("[\x00-\x1f\ud800-\udfff\ufffe\uffff]")
+
+Span = tuple[float, float]
+
+
+def draw(structure: Mapping[str, Any]) -> str:
+    """`structure` is what `Translation.to_json` gives."""
+    phrases = structure["phrases"]
+    words = structure["source_tokens"], structure["tokens"]
+    spans = [[phrase[side] for phrase in phrases] for side in ("source", "target")]
+    inner = max(_places(side, cuts, 0)[-1][1] if side else 0 for side, cuts in zip(words, spans, strict=True))
+    width = inner + MARGIN
+    source, target = (_centred(side, cuts, width) for side, cuts in zip(words, spans, strict=True))
+    boxes = [
+        [_around(places[start:end]) for start, end in cuts]
+        for places, cuts in zip((source, target), spans, strict=True)
+    ]
+    heads = [head - 1 for head in structure["source_heads"] or ()]
+    parents = [phrase["parent"] for phrase in phrases if phrase["parent"] is not None]
+    top = _depth(heads)
+    bottom = top + BOX + BAND
+    height = bottom + BOX + _depth(parents)
+    shapes = [
+        *(
+            _phrase(one, other, top, HUES[place % len(HUES)])
+            for place, (one, other) in enumerate(zip(*boxes, strict=True))
+        ),
+        *(
+            f'<path class="link" d="M{_middle(source[i])} {top + BOX}L{_middle(target[j])} {bottom}"/>'
+            for i, j in structure["links"]
+        ),
+        *(_text(word, _middle(place), top + 18) for word, place in zip(words[0], source, strict=True)),
+        *(_text(word, _middle(place), bottom + 18) for word, place in zip(words[1], target, strict=True)),
+        *_tree(heads, source, top, -1),
+        *_tree(parents, boxes[1], bottom + BOX, 1),
+    ]
+    return (
+        f'<svg xmlns="http://www.w3.org/2000/svg" class="qpd" role="img" width="{width:g}" height="{height}"'
+        f' viewBox="0 0 {width:g} {height}"><title>{_escaped(structure["translation"])}</title><style>{STYLE}</style>'
+        f'<rect class="paper" width="100%" height="100%" rx="6"/>{"".join(shapes)}</svg>\n'
+    )
+
+
+def _places(words: Sequence[str], phrases: Sequence[Sequence[int]], left: float) -> list[Span]:
+    starts, places = {start for start, _ in phrases}, []
+    for position, word in enumerate(words):
+        left += GAP * (position > 0 and position in starts)
+        letters = sum(
+            0 if unicodedata.combining(each) else 1 + (unicodedata.east_asian_width(each) in "WF") for each in word
+        )
+        places.append((left, left := left + round(letters * LETTER) + 2 * PADDING))
+    return places
+
+
+def _centred(words: Sequence[str], phrases: Sequence[Sequence[int]], width: float) -> list[Span]:
+    """Mirrored, for a script that runs from right to left."""
+    places = _places(words, phrases, (width - _places(words, phrases, 0)[-1][1]) // 2) if words else []
+    directions = [unicodedata.bidirectional(letter) for word in words for letter in word]
+    if directions.count("R") + directions.count("AL") > directions.count("L"):
+        return [(width - right, width - left) for left, right in places]
+    return places
+
+
+def _around(places: Sequence[Span]) -> Span:
+    return min((left for left, _ in places), default=0), max((right for _, right in places), default=0)
+
+
+def _middle(span: Span) -> int:
+    return round(sum(span) / 2)
+
+
+def _depth(parents: Sequence[int]) -> int:
+    return (max(arc_heights(parents).values(), default=0) + 1) * LEVEL + MARGIN if parents else MARGIN // 2
+
+
+def _phrase(source: Span, target: Span, top: int, hue: int) -> str:
+    bottom = top + BOX + BAND
+    boxes = "".join(
+        f'<rect x="{left:g}" y="{y}" width="{right - left:g}" height="{BOX}" rx="4" opacity=".3"/>'
+        for (left, right), y in ((source, top), (target, bottom))
+    )
+    band = f"M{source[0]:g} {top + BOX}H{source[1]:g}L{target[1]:g} {bottom}H{target[0]:g}z"
+    return f'<g fill="hsl({hue},75%,52%)">{boxes}<path d="{band}" opacity=".12"/></g>'
+
+
+def _tree(parents: Sequence[int], places: Sequence[Span], base: int, sign: int) -> Iterator[str]:
+    """Arrows point from a child to its parent, as in the paper."""
+    heights = arc_heights(parents)
+    for child, parent in enumerate(parents):
+        start = _middle(places[child])
+        if parent < 0:
+            wall = base + sign * (max(heights.values(), default=0) + 1) * LEVEL
+            yield f'<path class="arc" d="M{start} {base}V{wall}"/>' + _text("$", start, wall + (15 if sign > 0 else -5))
+        else:
+            turn, level = 7 if _middle(places[parent]) > start else -7, base + sign * heights[child] * LEVEL
+            end = _middle(places[parent]) - turn
+            bend, corner = level - sign * 7, f"{end} {base + sign}"
+            yield (
+                f'<path class="arc" d="M{start} {base}V{bend}Q{start} {level} {start + turn} {level}H{end - turn}'
+                f'Q{end} {level} {end} {bend}L{corner}l-3 {5 * sign}M{corner}l3 {5 * sign}"/>'
+            )
+
+
+def _text(text: str, x: int, y: int) -> str:
+    return f'<text x="{x}" y="{y}">{_escaped(text)}</text>'
+
+
+def _escaped(text: str) -> str:
+    return html.escape(_NOT_XML.sub("\ufffd", text))
