@@ -1,5 +1,6 @@
 """What the command line and the `spark-submit` entry share: plain logs, and exit codes in place of tracebacks."""
 
+import gc
 import logging
 import os
 import sys
@@ -43,6 +44,7 @@ def log_to_standard_error() -> None:
 def run_app(app: typer.Typer) -> None:
     # Work is spread over processes and threads already, and a pool of BLAS threads is slow to start.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(50_000)  # Imports make many objects and no garbage.
     sys.stdout.reconfigure(encoding="utf-8")  # type: ignore[union-attr]
     log_to_standard_error()
     try:
@@ -53,3 +55,5 @@ def run_app(app: typer.Typer) -> None:
     except (InputError, StepFailed, OSError) as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)
+    finally:
+        gc.freeze()  # Spares the exit a last collection.

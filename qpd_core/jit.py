@@ -12,6 +12,7 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core import caching, config
 from numba.core.compiler_lock import global_compiler_lock
+from numba.core.runtime import rtsys
 from numba.extending import overload, register_jitable
 
 from qpd_core.folders import locked, private_folder
@@ -104,6 +105,12 @@ class _Cache(caching.FunctionCache):
         super().__init__(function)
         # Numba goes by the file's time, which changes when an environment is packed and shipped.
         self._cache_file._source_stamp = _source_digest(frozenset([function.__module__]))
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        """Numba would first import all that compiling needs, which is a third of the time to a first translation."""
+        rtsys.initialize(context)
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(signature, context)
 
     def _index_key(self, signature: Any, codegen: Any) -> tuple[Any, ...]:
         # A kernel that is generic over named tuples also holds code from the modules that define them.

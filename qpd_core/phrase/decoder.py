@@ -8,8 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from qpd_core.arrays.ragged import Ragged, from_rows
+from qpd_core.jit import kernel
 from qpd_core.lm.model import LanguageModel
-from qpd_core.lm.query import score_phrases
+from qpd_core.lm.query import NgramModel, score_phrases
 from qpd_core.model.part import Part
 from qpd_core.model.sentence import Forced, OutputWords, Sentence
 from qpd_core.model.vocabulary import Vocabulary
@@ -19,13 +20,32 @@ from qpd_core.phrase.lattice import Lattice, cut_lattice, prune
 from qpd_core.phrase.options import Given, Phrases, build_options
 from qpd_core.phrase.search import Limits, search
 from qpd_core.phrase.settings import DecoderSettings
-from qpd_core.phrase.table import REORDERING_SCORES, PhraseTable, feature_names, layout_of
+from qpd_core.phrase.table import REORDERING_SCORES, Layout, PhraseTable, feature_names, layout_of
 
 
 class Decoded(NamedTuple):
     sentence: Sentence
     lattice: Lattice
     output_words: OutputWords
+
+
+class _Request(NamedTuple):
+    given: Given
+    source: np.ndarray
+    weights: np.ndarray
+    table_limit: int
+    max_edges: int
+
+
+@kernel
+def _decode(
+    phrases: Phrases, language_models: tuple[NgramModel, ...], layout: Layout, request: _Request, limits: Limits
+) -> Lattice:
+    """All in one call, so that threads seldom wait for the interpreter."""
+    options = build_options(phrases, request.given, request.source, request.weights, layout, request.table_limit)
+    scorer = Scorer(options, language_models, request.weights, layout)
+    graph = search(scorer, limits)
+    return cut_lattice(graph, prune(graph, request.max_edges), scorer, phrases.table, request.given)
 
 
 class Decoder:
@@ -61,15 +81,10 @@ class Decoder:
         output_words = OutputWords(self._target_words)
         given = self._given(sentence, output_words)
         source = self._source_words.encode(sentence.words)
-        options = build_options(self._phrases, given, source, padded, self._layout, settings.table_limit)
-
-        scorer = Scorer(options, self._ngram_models, padded, self._layout)
         pops = settings.pop_limit if settings.search == "cube" else 0
-        graph = search(
-            scorer, Limits(settings.distortion_limit, settings.stack_size, pops, settings.beam_width or math.inf)
-        )
-        lattice = cut_lattice(graph, prune(graph, max_edges), scorer, self._phrases.table, given)
-        return Decoded(sentence, lattice, output_words)
+        limits = Limits(settings.distortion_limit, settings.stack_size, pops, settings.beam_width or math.inf)
+        request = _Request(given, source, padded, settings.table_limit, max_edges)
+        return Decoded(sentence, _decode(self._phrases, self._ngram_models, self._layout, request, limits), output_words)
 
     def links(self, pair: int) -> list[tuple[int, int]]:
         """A phrase pair's word links, source first, counted within the phrases."""

@@ -39,13 +39,22 @@ def node_count(lattice: Lattice) -> int:
     return lattice.heads[-1] + 1 if len(lattice.heads) else 1
 
 
+@kernel
 def prune(graph: SearchGraph, max_edges: int) -> np.ndarray:
     """The edges whose best paths are best: as many as leave fewer than `max_edges`, but at least the best path."""
     live, marginals = _max_marginals(graph)
-    if len(live) == 0 or len(live) < max_edges:
-        return live
-    too_low = np.partition(marginals, -max_edges)[-max_edges]
-    return live[marginals >= min(too_low + 1, marginals.max())]
+    lowest, highest, kept = -_UNREACHED, _UNREACHED, 0
+    for marginal in marginals:
+        lowest, highest = min(lowest, marginal), max(highest, marginal)
+    while lowest < highest and max_edges > 1:
+        middle, above = (lowest + highest) >> 1, 0
+        for marginal in marginals:
+            above += marginal >= middle
+        lowest, highest = (lowest, middle) if above < max_edges else (middle + 1, highest)
+    for place in range(len(live)):
+        live[kept] = live[place]
+        kept += marginals[place] >= highest
+    return live[:kept]
 
 
 @kernel

@@ -31,31 +31,26 @@ class Frontier(NamedTuple):
     queue: np.ndarray
 
 
-def search(scorer: Scorer, limits: Limits) -> SearchGraph:
-    edges_per_stack = limits.pops or 32 * limits.stack_size
-    while True:
-        graph, overflowed = _search(scorer, limits, edges_per_stack)
-        if not overflowed:
-            return graph
-        edges_per_stack *= 4
-
-
 @kernel
-def _search(scorer: Scorer, limits: Limits, edges_per_stack: int) -> tuple[SearchGraph, bool]:
-    stacks = open_stacks(scorer, limits.stack_size, limits.beam_width, edges_per_stack)
+def search(scorer: Scorer, limits: Limits) -> SearchGraph:
+    edges_per_stack = limits.pops if limits.pops else 32 * limits.stack_size
     estimates = span_estimates(scorer.options)
     cubes = np.empty(limits.stack_size * scorer.options.starts.shape[1] * (limits.distortion + 1), CUBE)
     cell_count = len(cubes) + 2 * limits.pops
     frontier = Frontier(np.empty(cell_count, CELL), np.empty(cell_count, heap.ENTRY))
-    for stack in range(1, len(scorer.options.starts) + 1):
-        found = _find_cubes(scorer, stacks, estimates, stack, limits.distortion, cubes)
-        if limits.pops:
-            _fill_by_cube_pruning(scorer, stacks, cubes[:found], frontier, limits.pops)
-        else:
-            _fill_exhaustively(scorer, stacks, cubes[:found])
-        close_stack(scorer, stacks, stack)
-    (nodes, states, edges), tally = stacks.graph, stacks.tally[0]
-    return SearchGraph(nodes[: tally.nodes], states[: tally.nodes], edges[: tally.edges]), tally.overflowed
+    while True:
+        stacks = open_stacks(scorer, limits.stack_size, limits.beam_width, edges_per_stack)
+        for stack in range(1, len(scorer.options.starts) + 1):
+            found = _find_cubes(scorer, stacks, estimates, stack, limits.distortion, cubes)
+            if limits.pops:
+                _fill_by_cube_pruning(scorer, stacks, cubes[:found], frontier, limits.pops)
+            else:
+                _fill_exhaustively(scorer, stacks, cubes[:found])
+            close_stack(scorer, stacks, stack)
+        (nodes, states, edges), tally = stacks.graph, stacks.tally[0]
+        if not tally.overflowed:
+            return SearchGraph(nodes[: tally.nodes], states[: tally.nodes], edges[: tally.edges])
+        edges_per_stack *= 4
 
 
 @hot
