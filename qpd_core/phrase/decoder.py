@@ -84,7 +84,9 @@ class Decoder:
         pops = settings.pop_limit if settings.search == "cube" else 0
         limits = Limits(settings.distortion_limit, settings.stack_size, pops, settings.beam_width or math.inf)
         request = _Request(given, source, padded, settings.table_limit, max_edges)
-        return Decoded(sentence, _decode(self._phrases, self._ngram_models, self._layout, request, limits), output_words)
+        return Decoded(
+            sentence, _decode(self._phrases, self._ngram_models, self._layout, request, limits), output_words
+        )
 
     def links(self, pair: int) -> list[tuple[int, int]]:
         """A phrase pair's word links, source first, counted within the phrases."""

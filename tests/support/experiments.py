@@ -2,6 +2,10 @@
 
 import subprocess
 import sys
+from collections import defaultdict
+
+import pyarrow as pa
+import pyarrow.parquet as pq
 
 from qpd_jobs.run import Run
 from qpd_pipelines.experiment import load_experiment
@@ -58,3 +62,15 @@ def qpd(*arguments, input="", code=0, **options):
     assert done.returncode == code, done.stderr
     assert "Traceback" not in done.stderr
     return done
+
+
+def contents(run):
+    """All that must be the same from run to run: each table's rows in order, the model, and the translations."""
+    tables = defaultdict(list)
+    for path in sorted((run / "tables").rglob("*.parquet")):
+        tables[path.parent.relative_to(run)].append(pq.read_table(path, partitioning=None))
+    files = [*(run / "model").rglob("*.json"), *(run / "translations").rglob("*.txt")]
+    assert tables and files
+    return {name: pa.concat_tables(parts) for name, parts in tables.items()} | {
+        path.relative_to(run): path.read_bytes() for path in files
+    }
