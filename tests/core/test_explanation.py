@@ -1,0 +1,33 @@
+from xml.etree import ElementTree
+
+import pytest
+
+from qpd_core import Translator
+from qpd_core.explanation.arcs import text_arcs
+from qpd_core.explanation.drawing import draw
+from qpd_core.explanation.reasons import explain
+from tests.support import toy
+
+
+def test_shares_sum_to_the_score_and_differences_to_the_lead(toy_run):
+    translator, phrase, roles = Translator(toy_run, "qpd"), Translator(toy_run, "phrase"), set()
+    for pair in toy.toy_pairs(40, seed=4):
+        line = " ".join(pair.source[::-1])
+        best, shares, rivals = explain(translator, line, [pair.source_heads])
+        assert sum(share.score for share in shares) == pytest.approx(best.score, abs=1e-3)
+        for role, rival, differences in rivals:
+            roles.add(role)
+            assert sum(share.score for share in differences) == pytest.approx(best.score - rival.score, abs=1e-3)
+            assert role == "runner-up" or [rival.text] == phrase.translate([line])
+    assert roles == {"runner-up", "phrase-based output"}
+
+
+def test_the_drawing_holds_any_word_as_text(toy_run):
+    words = ["kato", "</text><script>", "&", "\x01", "vidas"]
+    structure = explain(Translator(toy_run, "qpd"), " ".join(words), [[5, 1, 1, 5, 0]]).to_json()
+    texts = [each.text for each in ElementTree.fromstring(draw(structure)).iter("{http://www.w3.org/2000/svg}text")]
+    assert texts == [word.replace("\x01", "\ufffd") for word in [*words, *structure["tokens"], "$", "$"]]
+
+
+def test_arcs_in_the_terminal():
+    assert text_arcs([1, -1, 3, 1]) == ["  ╭─▸", "╭─┴─$", "│ ╭─▸", "╰─┴─▸"]

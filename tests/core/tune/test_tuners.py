@@ -1,0 +1,48 @@
+import numpy as np
+import pytest
+from scipy.optimize import minimize
+
+from qpd_core.tune import bleu
+from qpd_core.tune.pool import Lists, best_of_each, merge_lists
+from qpd_core.tune.rampion import RampionSettings, rampion
+from qpd_core.tune.ssvm import SsvmSettings, cutting_planes, ssvm
+
+HIDDEN = np.array([1.0, -2.0, 0.5])
+
+
+def planted(sentences, candidates):
+    """Lists whose BLEU rises with the features' product with hidden weights."""
+    features = np.random.default_rng(0).normal(size=(sentences * candidates, 3)).astype(np.float32)
+    matches = np.clip(10 + 2 * features @ HIDDEN, 4, 20)[:, None] - np.arange(4)
+    statistics = np.column_stack([matches, np.full((len(features), 2), 20)]).astype(np.int32)
+    return Lists(np.repeat(np.arange(sentences), candidates), features, statistics)
+
+
+@pytest.mark.parametrize(("tuner", "settings"), [(rampion, RampionSettings(step=0.01)), (ssvm, SsvmSettings())])
+def test_tuners_find_the_hidden_weights(tuner, settings):
+    pool = planted(100, 20)
+
+    def reached(weights):
+        return bleu.corpus_bleu(pool.statistics[best_of_each(pool.features @ weights, pool.starts())])
+
+    start = np.array([0.1, 0.1, 0.1])
+    assert reached(start) + 20 < reached(HIDDEN) < reached(tuner(pool, start, settings, np.random.default_rng(0))) + 1
+
+
+def test_cutting_planes_reach_the_optimum_of_equation_39():
+    """Here it is solved as printed, with a slack for each sentence."""
+    pool, settings = planted(6, 5), SsvmSettings(slack_weight=2.0, tolerance=1e-5, reference_padding=0)
+    quality, features = bleu.sentence_bleu(pool.statistics).reshape(6, 5), pool.features.reshape(6, 5, 3)
+    costs = quality.max(axis=1, keepdims=True) - quality
+    differences = features[np.arange(6), quality.argmax(axis=1)][:, None] - features
+    margins = {"type": "ineq", "fun": lambda x: (x[3:, None] - costs * (1 - differences @ x[:3])).ravel()}
+    optimum = minimize(lambda x: x[:3] @ x[:3] + 2.0 * x[3:].sum(), np.zeros(9), constraints=margins, tol=1e-10)
+    found = min(cutting_planes(pool, np.ones(3), settings, None), key=lambda iterate: iterate.objective)
+    assert found.objective == pytest.approx(optimum.fun, rel=1e-3)
+    assert found.weights == pytest.approx(optimum.x[:3], abs=0.01)
+
+
+def test_pooling_drops_repeats_and_keeps_sentences_together():
+    pool = planted(3, 4)
+    merged = merge_lists(pool.select(np.arange(0, 12, 2)), pool.select(np.arange(3, 12)))
+    assert merged.lines.tolist() == [0] * 3 + [1] * 4 + [2] * 4

@@ -1,0 +1,123 @@
+import csv
+import json
+import re
+import subprocess
+import sys
+from collections import Counter
+
+import pytest
+import sacrebleu
+
+from qpd_core import Translator
+from qpd_core.formats.conllu import parse_conllu
+from qpd_pipelines.inspection import Tables
+from tests.support import literal, toy
+from tests.support.experiments import qpd, rows
+
+LINES = ["kato verda hundo vidas .", "", "birdo ĉi pomo amas ."]
+
+
+def test_translate_reads_any_encoding_and_keeps_the_lines(toy_run):
+    done = qpd("translate", toy_run / "model", "--threads", 2, input="\r\n".join(LINES).encode("utf-16"))
+    assert done.stdout.split("\n")[:-1] == Translator(toy_run).translate(LINES)
+
+
+def test_translate_answers_each_line_as_it_arrives(toy_run):
+    command = [sys.executable, "-m", "qpd_pipelines", "translate", toy_run, "--threads", "2"]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True, bufsize=1) as process:
+        for source, target in (("kato", "cat"), ("hundo", "dog")):
+            print(source, file=process.stdin)
+            assert target in process.stdout.readline()
+
+
+def test_translate_gives_structure_trees_and_lists(toy_run):
+    folder = toy_run.parent
+    arguments, text = (
+        ["translate", toy_run, "--system", "qpd", "--trees", folder / "test.eo.conllu"],
+        (folder / "test.eo").read_text(),
+    )
+    expected, words = (toy_run / "translations/qpd/test.txt").read_text().splitlines(), toy.NOUNS | toy.VERBS
+    structures = list(map(json.loads, qpd(*arguments, "--format", "jsonl", input=text).stdout.splitlines()))
+    assert [each["translation"] for each in structures] == expected
+    for each in structures:
+        assert [phrase["parent"] for phrase in each["phrases"]] in literal.projective_trees(len(each["phrases"]))
+        linked = [(each["source_tokens"][i], each["tokens"][j]) for i, j in each["links"]]
+        assert linked and all(words.get(source, target) == target for source, target in linked)
+    trees = parse_conllu(qpd(*arguments, "--format", "conllu", input=text).stdout.split("\n"), "output")
+    assert [" ".join(tree.forms) for tree in trees] == expected
+    listed = [line.split(" ||| ") for line in qpd(*arguments, "--nbest", 2, input=text).stdout.splitlines()]
+    assert [fields[:2] for fields in listed[::2]] == [[str(number), line] for number, line in enumerate(expected)]
+
+
+def test_evaluate_agrees_with_sacrebleu_and_refuses_unequal_files(toy_run):
+    output, reference = toy_run / "translations/qpd/test.txt", toy_run.parent / "test.en"
+    scores = json.loads(qpd("evaluate", output, reference, "--baseline", output, "--format", "json").stdout)
+    assert scores["chrf"] == pytest.approx(
+        sacrebleu.corpus_chrf(output.read_text().splitlines(), [reference.read_text().splitlines()]).score
+    )
+    assert scores["bleu_p"] == 1
+    assert re.search("has 20 lines.* has 30", qpd("evaluate", output, toy_run.parent / "dev.en", code=2).stderr)
+
+
+def test_align_reports_against_gold_links(toy_folder):
+    done = qpd("align", "train.eo", "train.en", "--gold", "train.links", cwd=toy_folder)
+    assert len(done.stdout.splitlines()) == 300
+    assert float(re.search(r"recall ([\d.]+)", done.stderr)[1]) > 95
+
+
+def test_parse_writes_trees_and_scores_them(toy_folder, tmp_path):
+    gold = toy_folder / "test.en.conllu"
+    trained = qpd("parse", "--gold", gold, "--treebank", toy_folder / "train.en.conllu", "--save", tmp_path / "parser")
+    assert float(re.search(r"\(UAS\) ([\d.]+)", trained.stderr)[1]) > 90
+    assert (
+        qpd("parse", "--model", tmp_path / "parser", input=(toy_folder / "test.en").read_text()).stdout
+        == trained.stdout
+    )
+
+
+def test_explain_shows_the_trees_and_the_reasons(raw_run, tmp_path):
+    shown = qpd("explain", raw_run, "Kato verda hundo vidas.", "--system", "qpd", "--svg", tmp_path / "a.svg").stdout
+    assert all(text in shown for text in ("verda=green", "Source tree", "language_model", "Against the runner-up"))
+    assert ">hundo</text>" in (tmp_path / "a.svg").read_text()
+
+
+def test_inspect_lists_and_queries_every_table(toy_run):
+    listed = {row["table"]: row["rows"] for row in json.loads(qpd("inspect", toy_run, "--format", "json").stdout)}
+    assert set(listed) == {path.name for path in (toy_run / "tables").iterdir()}
+    assert listed["phrase_pairs"] == len(rows(toy_run, "phrase_pairs"))
+    sql = "select system, max(len(edges)) < 100 as small from candidates join lattices using (line) group by all order by 1"
+    answer = list(csv.reader(qpd("inspect", toy_run, "--sql", sql, "--format", "csv").stdout.splitlines()))
+    assert answer[:2] == [["system", "small"], ["phrase", "True"]] and len(answer) == 5
+    assert "The tables are" in qpd("inspect", toy_run, "--sql", "from nothing", code=2).stderr
+
+
+def test_a_look_up_gives_the_tables_rows_and_takes_any_text(toy_run):
+    tables, dependencies = Tables(str(toy_run)), rows(toy_run, "phrase_dependencies")
+    _, sources, parents, children = tables.look_up("green", 1000)
+    assert sources.rows[0][0] == "verda"
+    assert {row[:3] for row in parents.rows} == {
+        (row["parent"], row["direction"], row["count"]) for row in dependencies if row["child"] == "green"
+    }
+    assert len(children.rows) == sum(row["parent"] == "green" for row in dependencies)
+    assert not any(result.rows for result in tables.look_up("x' or '1' = '1", 5))
+
+
+def test_the_papers_tables(toy_run):
+    roots, dependencies, clusters = Tables(str(toy_run)).paper_tables(5)
+    expected = Counter(
+        {
+            row["child"]: row["count"]
+            for row in rows(toy_run, "phrase_dependencies")
+            if row["parent"] is None and " " in row["child"]
+        }
+    )
+    assert [row[0] for row in roots.rows] == [count for _, count in expected.most_common(5)]
+    assert len(dependencies.rows) == len(clusters.rows) == 5
+    assert all("." not in row[1:4] for row in dependencies.rows)
+    assert any("{" in row[1] + row[3] for row in clusters.rows)
+
+
+def test_doctor_passes_a_sound_experiment_and_names_what_is_wrong(toy_run, tmp_path):
+    assert "0 steps would run" in qpd("doctor", toy_run.with_suffix(".toml")).stdout
+    (tmp_path / "model").mkdir()
+    assert re.search("PROBLEM +Model .*not a whole model", qpd("doctor", tmp_path, code=2).stdout)

@@ -1,0 +1,33 @@
+import pytest
+
+from qpd_core import InputError
+from qpd_pipelines.experiment.loading import parse_experiment
+
+START = 'source = "de"\ntarget = "en"\noutput = "run"\n'
+TRAIN = '[train]\nsource = "a.de"\ntarget = "a.en"\n'
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (f"{START}tokenised = true\n{TRAIN}", "line 4: Unknown key `tokenised`. Did you mean `tokenized`"),
+        (f"{START}{TRAIN}[tuning.ssvm]\nkbest = 3\n", "line 8: .*Did you mean `k_best`"),
+        (f'{START}{TRAIN}[test.news]\nsource = "b"\ntargets = "c"\n', "line 9: .*Did you mean `target`"),
+        (f'{START}systems = ["qdp"]\n{TRAIN}', "line 4: .*Choose `qpd`, perhaps"),
+        (f"{START}{TRAIN}[decoder]\nstack_size = 0\n", "line 8: `decoder.stack_size` is 0"),
+        (f'{START}{TRAIN}alignment = "a.links"\n', "needs tokenised text"),
+        (START, "The key `train` is missing"),
+        (f"{START}systems = qpd\n", "line 4: .*text needs quotes"),
+    ],
+)
+def test_mistakes_name_the_line_and_the_remedy(text, message):
+    with pytest.raises(InputError, match=f"experiment.toml.*{message}"):
+        parse_experiment(text, "/data/experiment.toml")
+
+
+def test_paths_are_relative_to_the_file_and_settings_win_over_the_preset():
+    text = f'{START}preset = "paper"\n{TRAIN}[lattice]\nmax_edges = 7\n[tuning.ssvm]\nk_best = 9\n'
+    experiment = parse_experiment(text, "/data/experiment.toml")
+    assert (experiment.output, experiment.train[0].source) == ("/data/run", "/data/a.de")
+    assert (experiment.lattice.max_edges, experiment.lattice.stack_size) == (7, 500)
+    assert (experiment.tuning.ssvm.k_best, experiment.tuning.ssvm.slack_weight) == (9, 0.1)

@@ -1,0 +1,115 @@
+import datetime
+import json
+import shutil
+
+import luigi
+import pytest
+
+from qpd_core import InputError, Translator
+from qpd_pipelines import Update
+from qpd_pipelines.releases import Releases
+from qpd_pipelines.running import run_steps
+from qpd_pipelines.steps.tables import Dependencies, Ngrams, PhrasePairs
+from tests.support import toy
+from tests.support.experiments import contents, experiment, qpd, rows
+
+SHARDS = {"source": "shards/*.eo", "target": "shards/*.en"}
+DAYS = ["2026-01-01", "2026-01-02", "2026-01-03"]
+
+
+def update(folder, day, **settings):
+    task = Update(experiment(folder, train=SHARDS, **settings), datetime.date.fromisoformat(day))
+    assert luigi.build([task], local_scheduler=True, log_level="ERROR")
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    """Two days. The second shard's name sorts first, and it has words that sort before, among and after the others."""
+    folder = tmp_path_factory.mktemp("schedule")
+    for seed, name in enumerate(("dev", "test"), 1):
+        toy.write_pairs(folder, name, toy.toy_pairs(20, seed))
+    toy.write_pairs(folder / "shards", "m", toy.toy_pairs(150))
+    update(folder, DAYS[0])
+    new = {"kato": "azeno", "cat": "ass", "domo": "zebro", "house": "zebra", "big": "huge"}
+    renamed = [
+        pair._replace(
+            source=[new.get(word, word) for word in pair.source], target=[new.get(word, word) for word in pair.target]
+        )
+        for pair in toy.toy_pairs(60, 5)
+    ]
+    toy.write_pairs(folder / "shards", "a", renamed)
+    update(folder, DAYS[1], schedule={"margin": 100})
+    return folder
+
+
+def test_only_the_new_shard_is_prepared_and_what_was_learnt_stays(folder):
+    first, second = (folder / "run/runs" / day for day in DAYS[:2])
+    for table in ("corpus", "alignments", "target_trees"):
+        assert (second / f"tables/{table}/part-00000.parquet").samefile(first / f"tables/{table}/part-00000.parquet")
+        assert [row["shard"] for row in rows(second, table)] == [0] * 150 + [1] * 60
+    assert (second / "parts/target_parser/part.json").samefile(first / "parts/target_parser/part.json")
+    old, new = ({row["word"]: row["cluster"] for row in rows(run, "clusters")} for run in (first, second))
+    assert new == old | {"ass": 0, "zebra": 0, "huge": 0}
+    assert Releases(folder / "run").current == DAYS[1]
+    assert "zebra" in Translator(folder / "run/current").translate(["zebro"])[0]
+
+
+def test_merged_counts_equal_a_full_extraction(folder, tmp_path):
+    merged = folder / "run/runs" / DAYS[1]
+    settings = experiment(folder, "full", train=SHARDS, output=str(shutil.copytree(merged, tmp_path / "full")))
+    steps = [Ngrams(settings), *PhrasePairs(settings).requires(), PhrasePairs(settings), Dependencies(settings)]
+    for step in steps:  # With no previous run, on the same links, trees and clusters.
+        step.forget()
+        step.make()
+    assert contents(tmp_path / "full") == contents(merged)
+
+
+def test_old_text_is_not_counted_again(folder, tmp_path):
+    """The previous run's table is made to differ from its text, and the difference carries over."""
+    previous = shutil.copytree(folder / "run/runs" / DAYS[0], tmp_path / "previous")
+    table = Ngrams(experiment(folder, "old", output=str(previous))).products()[0]
+    doubled = table.read(0).to_pydict()
+    table.write(0, doubled | {"count": [2 * count for count in doubled["count"]]})
+    run_steps([Ngrams(experiment(folder, "new", train=SHARDS, output=str(tmp_path / "new"), previous=str(previous)))])
+    assert [row["count"] for row in rows(tmp_path / "new", "ngrams") if (row["order"], row["words"]) == (1, ".")] == [
+        2 * 150 + 60
+    ]
+
+
+def test_a_worse_model_is_held_back_and_one_command_rolls_back(folder, tmp_path):
+    copy = shutil.copytree(folder, tmp_path / "copy", symlinks=True)
+    nouns = dict(zip(toy.NOUNS.values(), [*toy.NOUNS.values()][::-1], strict=True))
+    wrong = [pair._replace(target=[nouns.get(word, word) for word in pair.target]) for pair in toy.toy_pairs(900, 8)]
+    toy.write_pairs(copy / "shards", "z", wrong)
+    update(copy, DAYS[2], tuning={"rampion": {"max_rounds": 1}, "ssvm": {"max_rounds": 1}})
+    assert Releases(copy / "run").current == DAYS[1]
+    assert "held back already" in qpd("update", copy / "run.toml", "--date", DAYS[2]).stdout
+
+    for path in (copy / "shards").glob("z.*"):
+        path.unlink()
+    assert Update(copy / "run.toml", datetime.date(2026, 1, 4)).dated.previous.endswith(DAYS[1])
+
+    assert DAYS[0] in qpd("rollback", copy / "run").stdout
+    assert Translator(copy / "run/current").translate(["zebro"]) == ["zebro"]
+    history = json.loads((copy / "run/releases.json").read_text())
+    assert [entry["status"] for entry in history.values()] == ["promoted", "rolled back", "held back"]
+    assert "no model from before" in qpd("rollback", copy / "run", code=2).stderr
+
+
+def test_a_damaged_model_never_becomes_current(folder, tmp_path):
+    copy = shutil.copytree(folder / "run", tmp_path / "run", symlinks=True)
+    file = copy / "models" / DAYS[0] / "language_model/slots.bin"
+    file.write_bytes(file.read_bytes()[::-1])
+    with pytest.raises(InputError, match="content has changed"):
+        Releases(copy).roll_back()
+    assert Releases(copy).current == DAYS[1]
+
+
+def test_a_setting_that_shaped_the_old_tables_asks_for_a_rebuild(folder):
+    changed, day = (
+        experiment(folder, "changed", train=SHARDS, output="run", phrases={"max_length": 3}),
+        datetime.date(2026, 2, 1),
+    )
+    with pytest.raises(InputError, match=r"`phrases` differs.*--rebuild"):
+        Update(changed, day).requires()
+    assert Update(changed, day, rebuild=True).dated.previous is None

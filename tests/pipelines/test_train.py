@@ -1,0 +1,153 @@
+import json
+import shutil
+
+import pytest
+import sacrebleu
+
+from qpd_core import Translator
+from qpd_pipelines import train
+from qpd_pipelines.experiment.writing import to_toml
+from qpd_pipelines.running import plan
+from tests.conftest import ALL_SYSTEMS
+from tests.support import toy
+from tests.support.experiments import QUICK, contents, experiment, qpd, rows, write_experiment
+
+
+@pytest.fixture
+def copy(toy_run, tmp_path):
+    return shutil.copytree(toy_run.parent, tmp_path / "copy")
+
+
+def test_scores_are_sacrebleus_of_the_files(toy_run):
+    scores, references = (
+        json.loads((toy_run / "scores.json").read_text()),
+        [(toy_run.parent / "test.en").read_text().splitlines()],
+    )
+    assert list(scores) == ALL_SYSTEMS
+    for system in ALL_SYSTEMS:
+        lines = (toy_run / f"translations/{system}/test.txt").read_text().splitlines()
+        assert scores[system]["test"]["bleu"] == pytest.approx(
+            sacrebleu.corpus_bleu(lines, references, tokenize="none").score
+        )
+        assert scores[system]["test"]["bleu"] > 50
+        assert ("bleu_p" in scores[system]["test"]) == (system != "phrase")
+
+
+def test_the_kept_weights_give_the_best_rounds_bleu(toy_run):
+    record, scores = (json.loads((toy_run / name).read_text()) for name in ("run.json", "scores.json"))
+    for system in ALL_SYSTEMS:
+        rounds = record["steps"][f"Tune-{system}"]["facts"]["rounds"]
+        assert scores[system]["dev"]["bleu"] == pytest.approx(max(each["dev_bleu"] for each in rounds))
+    assert len(record["inputs"]) == 10
+    assert record["steps"]["Dependencies"]["shuffled_bytes"] > 0
+
+
+def test_a_rerun_of_a_moved_run_does_nothing_and_starts_no_jvm(copy):
+    before = (copy / "run/log.txt").read_text()
+    assert "nothing to run" in qpd("train", copy / "run.toml").stderr
+    assert (copy / "run/log.txt").read_text() == before
+
+
+@pytest.mark.parametrize(
+    ("settings", "first", "untouched"),
+    [
+        ({"parsing": {"groups": ["word"]}}, "Tune-qpd-target", "Tune-phrase-rerank"),
+        ({"language_model": {"order": 3}}, "Ngrams", "Dependencies"),
+        ({"clusters": {"count": 3}}, "Clusters", "Tune-phrase"),
+    ],
+)
+def test_a_changed_setting_reruns_just_what_depends_on_it(copy, settings, first, untouched):
+    steps = plan(experiment(copy, systems=ALL_SYSTEMS, **settings))
+    assert steps[first] == f"{next(iter(settings)).replace('language_model', 'order')} changed"
+    assert untouched not in steps
+
+
+def test_a_changed_test_set_and_a_lost_table_are_redone_alone(copy):
+    toy.write_pairs(copy, "test", toy.toy_pairs(7, seed=9))
+    shutil.rmtree(copy / "run/tables/word_links")
+    assert "files changed" in qpd("train", copy / "run.toml", "--dry-run").stdout
+    before = {path.name: path.stat().st_mtime_ns for path in (copy / "run/steps").glob("*.json")}
+    train(copy / "run.toml")
+    rerun = {path.stem for path in (copy / "run/steps").glob("*.json") if path.stat().st_mtime_ns != before[path.name]}
+    of_test = {"ReadSet", "CheckOverlap", "Sentences", *(f"Translate-{system}" for system in ALL_SYSTEMS)}
+    assert rerun == {"WordLinks", "Score", "Train", *(f"{step}-test" for step in of_test)}
+
+
+@pytest.mark.parametrize("partitions", [1, 7])
+def test_raw_text_gives_the_same_run_again_with_any_partitions(raw_run, tmp_path, partitions):
+    settings = {"tokenized": False, "train": {"source": "text.eo", "target": "text.en"}, "dev": None, "test": None}
+    spark = {"master": "local[2]", "partitions": partitions}
+    train(experiment(raw_run.parent, "again", output=str(tmp_path), spark=spark, **settings))
+    assert contents(tmp_path) == contents(raw_run)
+
+
+def test_unfit_pairs_are_set_aside_and_held_out_ones_are_not_trained_on(raw_run):
+    assert [(row["line"], row["reason"]) for row in rows(raw_run, "rejected")] == [
+        (501, "empty source"),
+        (502, "too long"),
+    ]
+    trained = {row["source"].replace(" ", "").lower() for row in rows(raw_run, "corpus")}
+    dev, test = (
+        {row["source"].replace(" ", "").lower() for row in rows(raw_run, "raw_sentences", name)}
+        for name in ("dev", "test")
+    )
+    assert min(len(dev), len(test)) > 30
+    assert not (dev & test or trained & (dev | test))
+    assert all(row["forward"] and row["backward"] for row in rows(raw_run, "alignments"))
+
+
+def test_twenty_duplicates_of_awkward_tokens_train_from_one_file(tmp_path):
+    words = "||| [X,1] <s> </s> <unk> $ NULL &#91; ((( wort"
+    toy.write_lines(tmp_path / "de-en.tsv", [f"{words}\t{words.replace('wort', 'word')}"] * 20)
+    done = qpd("train", "de-en.tsv", "--output", "run", "--tokenized", cwd=tmp_path)
+    assert "Kneser-Ney discounts" in done.stderr
+    assert "100.00" in done.stdout
+    assert 'source = "de"' in (tmp_path / "run/experiment.toml").read_text()
+    assert {row["word"] for row in rows(tmp_path / "run", "source_words")} == set(words.split())
+    assert Translator(tmp_path / "run", "qpd").translate([words]) == [words.replace("wort", "word")]
+
+
+@pytest.mark.parametrize(
+    "parser",
+    [
+        {"source": {"method": "projected"}},
+        {"source": {"method": "random"}, "target": {"treebank": "dev.en.conllu", "iterations": 1}},
+        {"source": {"method": "induced", "tags": "given", "treebank": "dev.eo.conllu"}},
+    ],
+    ids=["projected", "random and udpipe", "given tags"],
+)
+def test_each_parser_gives_a_model_that_needs_no_trees(copy, parser):
+    train(experiment(copy, parser=parser))
+    best = next(Translator(copy / "run", "qpd").stream(["kato verda hundo vidas ."]))[0]
+    assert len(best.sentence.heads) == 5
+    assert "sees" in best.tokens
+
+
+def test_several_corpora_globs_references_and_a_users_language_model(toy_run, tmp_path, caplog):
+    for name, seed in (("a1", 0), ("a2", 1), ("dev", 0), ("other", 3)):
+        toy.write_pairs(tmp_path, name, toy.toy_pairs(40, seed))
+    toy.write_lines(tmp_path / "b.txt", ["kato ||| the cat"])
+    settings = {
+        "train": None,
+        "dev": {"source": "dev.eo", "target": ["other.en", "dev.en"]},
+        "test": {"own": {"source": f"file://{tmp_path}/other.eo", "target": "other.en"}},
+        "language_model": {"arpa": str(toy_run / "language_model.arpa")},
+        "systems": ["phrase"],
+        "tuning": QUICK["tuning"] | {"tuners": {"phrase": "ssvm"}},
+    }
+    path = write_experiment(tmp_path, **settings)
+    corpora = [{"source": "a?.eo", "target": "a?.en"}, {"file": "b.txt"}]
+    path.write_text(path.read_text() + "".join(f"[[train]]\n{to_toml(corpus)}" for corpus in corpora))
+    scores = train(path)["phrase"]
+    assert {row["shard"] for row in rows(tmp_path / "run", "corpus")} == {0, 1, 2}
+    assert "nrefs:2" in scores["dev"]["signatures"]["bleu"] and "own" in scores
+    assert "`dev` overlaps the training data in 40 of its 40 pairs" in caplog.text
+    assert not (tmp_path / "run/tables/ngrams").exists()
+
+
+def test_a_missing_file_is_found_before_any_step(copy):
+    path = write_experiment(
+        copy, "other", test={"source": "tset.eo", "target": "test.en", "source_trees": "test.eo.conllu"}
+    )
+    assert "tset.eo: There is no such file. Did you mean `test.eo`?" in qpd("train", path, code=2).stderr
+    assert not (copy / "other").exists()
