@@ -5,7 +5,7 @@ import pytest
 from qpd_jobs.cluster import Cluster, SparkSettings
 from qpd_pipelines import train
 from tests.support import toy
-from tests.support.experiments import experiment
+from tests.support.experiments import RAW_TEXT, experiment
 
 SHARED = Path(__file__).parent.parent.parent / "shared"
 ALL_SYSTEMS = ["phrase", "phrase-rerank", "qpd-target", "qpd"]
@@ -48,7 +48,7 @@ def raw_run(tmp_path_factory):
     sides[1] += ["<script>alert(1)</script>", "Cat " * 150, *["The dog sees <script>."] * 3]
     toy.write_lines(folder / "text.eo", sides[0])
     toy.write_lines(folder / "text.en", sides[1])
-    train(experiment(folder, tokenized=False, train={"source": "text.eo", "target": "text.en"}, dev=None, test=None))
+    train(experiment(folder, **RAW_TEXT))
     return folder / "run"
 
 

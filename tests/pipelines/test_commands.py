@@ -2,7 +2,6 @@ import csv
 import json
 import re
 import subprocess
-import sys
 from collections import Counter
 
 import pytest
@@ -12,7 +11,7 @@ from qpd_core import Translator
 from qpd_core.formats.conllu import parse_conllu
 from qpd_pipelines.inspection import Tables
 from tests.support import literal, toy
-from tests.support.experiments import qpd, rows
+from tests.support.experiments import QPD, qpd, rows
 
 LINES = ["kato verda hundo vidas .", "", "birdo ĉi pomo amas ."]
 
@@ -23,7 +22,7 @@ def test_translate_reads_any_encoding_and_keeps_the_lines(toy_run):
 
 
 def test_translate_answers_each_line_as_it_arrives(toy_run):
-    command = [sys.executable, "-m", "qpd_pipelines", "translate", toy_run, "--threads", "2"]
+    command = [*QPD, "translate", toy_run, "--threads", "2"]
     with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True, bufsize=1) as process:
         for source, target in (("kato", "cat"), ("hundo", "dog")):
             print(source, file=process.stdin)
@@ -85,7 +84,7 @@ def test_inspect_lists_and_queries_every_table(toy_run):
     listed = {row["table"]: row["rows"] for row in json.loads(qpd("inspect", toy_run, "--format", "json").stdout)}
     assert set(listed) == {path.name for path in (toy_run / "tables").iterdir()}
     assert listed["phrase_pairs"] == len(rows(toy_run, "phrase_pairs"))
-    sql = "select system, max(len(edges)) < 100 as small from candidates join lattices using (line) group by all order by 1"
+    sql = "select system, max(len(edges)) < 100 small from candidates join lattices using (line) group by 1 order by 1"
     answer = list(csv.reader(qpd("inspect", toy_run, "--sql", sql, "--format", "csv").stdout.splitlines()))
     assert answer[:2] == [["system", "small"], ["phrase", "True"]] and len(answer) == 5
     assert "The tables are" in qpd("inspect", toy_run, "--sql", "from nothing", code=2).stderr

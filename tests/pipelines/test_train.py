@@ -10,7 +10,7 @@ from qpd_pipelines.experiment.writing import to_toml
 from qpd_pipelines.running import plan
 from tests.conftest import ALL_SYSTEMS
 from tests.support import toy
-from tests.support.experiments import QUICK, contents, experiment, qpd, rows, write_experiment
+from tests.support.experiments import QUICK, RAW_TEXT, contents, experiment, qpd, rows, write_experiment
 
 
 @pytest.fixture
@@ -75,9 +75,8 @@ def test_a_changed_test_set_and_a_lost_table_are_redone_alone(copy):
 
 @pytest.mark.parametrize("partitions", [1, 7])
 def test_raw_text_gives_the_same_run_again_with_any_partitions(raw_run, tmp_path, partitions):
-    settings = {"tokenized": False, "train": {"source": "text.eo", "target": "text.en"}, "dev": None, "test": None}
     spark = {"master": "local[2]", "partitions": partitions}
-    train(experiment(raw_run.parent, "again", output=str(tmp_path), spark=spark, **settings))
+    train(experiment(raw_run.parent, "again", output=str(tmp_path), spark=spark, **RAW_TEXT))
     assert contents(tmp_path) == contents(raw_run)
 
 

@@ -12,6 +12,8 @@ from qpd_pipelines.experiment import load_experiment
 from qpd_pipelines.experiment.writing import to_toml
 from qpd_schemas.catalogue import TABLES
 
+QPD = [sys.executable, "-m", "qpd_pipelines"]
+RAW_TEXT = {"tokenized": False, "train": {"source": "text.eo", "target": "text.en"}, "dev": None, "test": None}
 QUICK = {
     "tuning": {"rampion": {"max_rounds": 2, "k_best": 30}, "ssvm": {"max_rounds": 2, "k_best": 20}},
     "lattice": {"max_edges": 100},
@@ -53,7 +55,7 @@ def rows(run, table, *partition):
 
 def qpd(*arguments, input="", code=0, **options):
     done = subprocess.run(
-        [sys.executable, "-m", "qpd_pipelines", *map(str, arguments)],
+        [*QPD, *map(str, arguments)],
         input=input if isinstance(input, bytes) else input.encode(),
         capture_output=True,
         **options,

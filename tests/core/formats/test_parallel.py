@@ -76,8 +76,14 @@ def xml(frame, unit, pairs):
     return frame.format("\n".join(unit.format(*map(escape, pair)) for pair in pairs))
 
 
-TMX = '<?xml version="1.0" encoding="UTF-8"?><!DOCTYPE tmx SYSTEM "tmx14.dtd"><tmx><header srclang="EN-us"/><body>{}</body></tmx>'
-TMX_UNIT = '<tu><tuv xml:lang="EN-us"><seg><bpt i="1">&lt;b></bpt>{1}</seg></tuv><tuv xml:lang="de_AT"><seg><hi>{0}</hi></seg></tuv></tu>'
+TMX = (
+    '<?xml version="1.0" encoding="UTF-8"?><!DOCTYPE tmx SYSTEM "tmx14.dtd">'
+    '<tmx><header srclang="EN-us"/><body>{}</body></tmx>'
+)
+TMX_UNIT = (
+    '<tu><tuv xml:lang="EN-us"><seg><bpt i="1">&lt;b></bpt>{1}</seg></tuv>'
+    '<tuv xml:lang="de_AT"><seg><hi>{0}</hi></seg></tuv></tu>'
+)
 TEXTS = {
     "plain.tsv": lambda pairs: "".join(f"{a}\t{b}\n" for a, b in pairs),
     "turned.tsv": lambda pairs: "id\ten-GB\tDE\n" + "".join(f"7\t{b}\t{a}\n" for a, b in pairs),

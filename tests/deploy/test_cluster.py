@@ -1,0 +1,94 @@
+"""A real standalone cluster, whose workers have no home, and a real S3 server."""
+
+import json
+import os
+import subprocess
+import sys
+
+import boto3
+import pandas
+import psutil
+import pytest
+
+from qpd_core import Translator
+from qpd_jobs.java import ensure_java
+from tests.support.experiments import QPD, RAW_TEXT, contents, qpd, write_experiment
+from tests.support.processes import CHECKOUT, free_port, is_listening, running, wait_for
+
+STANDALONE = [sys.executable, CHECKOUT / "deploy/standalone.py"]
+
+
+@pytest.fixture(scope="module")
+def s3():
+    port = free_port()
+    variables = {
+        "AWS_ENDPOINT_URL": f"http://127.0.0.1:{port}",
+        "AWS_EC2_METADATA_DISABLED": "true",
+        "AWS_DEFAULT_REGION": "us-east-1",
+        "AWS_ACCESS_KEY_ID": "test",
+        "AWS_SECRET_ACCESS_KEY": "test",
+    }
+    server = running(sys.executable, "-m", "moto.server", "-H", "127.0.0.1", "-p", port, stderr=subprocess.DEVNULL)
+    with server, pytest.MonkeyPatch.context() as patch:
+        for name, value in variables.items():
+            patch.setenv(name, value)
+        wait_for(lambda: is_listening(port))
+        yield boto3.resource("s3").create_bucket(Bucket="corpora")
+
+
+@pytest.fixture(scope="module")
+def standalone(s3, tmp_path_factory):
+    """The master's address, and the three daemons."""
+    folder, port = tmp_path_factory.mktemp("cluster"), free_port()
+    homeless = os.environ | {"HOME": "/dev/null/home", "TMPDIR": str(tmp_path_factory.mktemp("workers"))}
+    master = subprocess.check_output([*STANDALONE, "start", folder, "--port", str(port)], env=homeless, text=True)
+    daemons = [psutil.Process(pid) for pid, _ in json.loads((folder / "processes.json").read_text())]
+    yield master.strip(), daemons
+    subprocess.run([*STANDALONE, "stop", folder], check=True)
+    assert not is_listening(port)
+
+
+def test_a_cluster_that_loses_an_executor_gives_the_local_run_from_and_to_s3(raw_run, s3, standalone, tmp_path):
+    master, daemons = standalone
+    for name in ("text.eo", "text.en"):
+        s3.upload_file(raw_run.parent / name, f"in/{name}")
+    text = {"source": "s3://corpora/in/*.eo", "target": "s3a://corpora/in/*.en"}
+    path = write_experiment(tmp_path, **RAW_TEXT | {"train": text}, output="s3://corpora/run", spark={"master": master})
+    own_disk = os.environ | {"TMPDIR": str(tmp_path)}
+    with (tmp_path / "said").open("w") as said, running(*QPD, "train", path, env=own_disk, stderr=said) as process:
+        wait_for(lambda: "Dependencies:" in (tmp_path / "said").read_text() or process.poll() is not None)
+        listeners = [each for daemon in daemons for each in (daemon, *daemon.children(recursive=True))]
+        addresses = {link.laddr.ip for each in listeners for link in each.net_connections() if link.status == "LISTEN"}
+        daemons[1].children()[0].kill()
+        assert process.wait() == 0, (tmp_path / "said").read_text()
+    assert addresses and addresses <= {"127.0.0.1", "::ffff:127.0.0.1"}
+
+    for stored in s3.objects.filter(Prefix="run/"):
+        if not stored.key.endswith("/"):
+            (tmp_path / stored.key).parent.mkdir(parents=True, exist_ok=True)
+            s3.download_file(stored.key, tmp_path / stored.key)
+    found, wanted = (
+        {name: each for name, each in contents(run).items() if name.name != "rejected"}  # It names the files.
+        for run in (tmp_path / "run", raw_run)
+    )
+    assert found == wanted
+    line = "Kato hundo vidas."
+    assert qpd("translate", "s3://corpora/run", input=line).stdout.splitlines() == Translator(raw_run).translate([line])
+    assert "verda" in qpd("inspect", "s3://corpora/run", "--phrase", "green").stdout
+
+
+def test_spark_submit_sends_the_model_to_each_executor(raw_run, standalone, tmp_path):
+    lines = ["Kato hundo vidas.", None, "Birdo verda pomo amas."]
+    pandas.DataFrame({"id": range(3), "text": lines}).to_parquet(tmp_path / "in.parquet")
+    submit(standalone[0], "translate", raw_run, tmp_path / "in.parquet", tmp_path / "out")
+    first, last = Translator(raw_run).translate(filter(None, lines))
+    assert list(pandas.read_parquet(tmp_path / "out").sort_values("id")["translation"]) == [first, None, last]
+
+
+def submit(master, *arguments):
+    ensure_java()
+    programs = os.path.dirname(sys.executable)
+    variables = {"PATH": f"{programs}:{os.environ['PATH']}", "SPARK_LOCAL_IP": "127.0.0.1"}
+    command = ["spark-submit", "--master", master, CHECKOUT / "jobs/submit.py", *arguments]
+    done = subprocess.run(command, env=os.environ | variables, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout + done.stderr
