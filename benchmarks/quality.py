@@ -1,0 +1,97 @@
+"""BLEU: the main results, and the counterparts of Tables 10, 11 and 14 of Gimpel and Smith (2014)."""
+
+import dataclasses
+import statistics
+import time
+from collections.abc import Iterator
+from typing import Any
+
+from benchmarks.corpora import Corpus, CorpusName
+from benchmarks.measuring import bleu, print_markdown
+from qpd_core import Translator
+from qpd_core.model.description import Model, open_model
+from qpd_pipelines import train
+
+SYSTEMS = ["phrase", "phrase-rerank", "qpd-target", "qpd"]
+FIRST = "seed-1"
+"""The run that all variants start from."""
+PARSERS = [("files", "files"), ("files", "induced"), ("files", "random"), ("induced", "files"), ("induced", "induced")]
+TARGET_GROUPS = ["word", "cluster", "configuration"]
+LENGTH_LIMITS = [(3, 3), (3, 5), (5, 5), (5, 10), (10, 10), (10, 15), (20, 25)]
+
+
+def run(corpus: Corpus, name: str = FIRST, **changes: Any) -> dict[str, Any]:
+    if name != FIRST:
+        run(corpus)
+    settings = corpus.settings() | {"systems": SYSTEMS} | changes
+    return train(corpus.experiment(name, settings, like=None if name == FIRST else FIRST))
+
+
+def systems(corpus: CorpusName, seeds: int = 3) -> None:
+    """Every system, from the given links and trees, for several tuning seeds."""
+    runs = [run(Corpus(corpus), f"seed-{seed}", tuning={"seed": seed}) for seed in range(1, seeds + 1)]
+    rows = []
+    for system in SYSTEMS:
+        dev, test = ([scores[system][name] for scores in runs] for name in ("dev", "test"))
+        means = [statistics.fmean(each[metric] for each in test) for metric in ("bleu", "chrf", "ter")]
+        spread = ", ".join(f"{each['bleu']:.2f}" for each in test)
+        rows.append([f"`{system}`", statistics.fmean(each["bleu"] for each in dev), means[0], spread, *means[1:]])
+    print_markdown(["System", "Dev BLEU", "Test BLEU", "By seed", "chrF", "TER"], rows)
+
+
+def text_alone(corpus: CorpusName) -> None:
+    """With the built-in aligner and the induced parsers."""
+    scores = train(Corpus(corpus).experiment("text-alone", Corpus(corpus).settings(annotated=False)))
+    print_markdown(["System", "Dev BLEU", "Test BLEU"], ([f"`{name}`", *_bleus(scores, name)] for name in scores))
+
+
+def parsers(corpus: CorpusName) -> None:
+    """Table 10: `qpd` with supervised, induced and random trees."""
+    rows = []
+    for target, source in PARSERS:
+        choices = {"target": {"method": target}, "source": {"method": source}}
+        scores = run(Corpus(corpus), f"{target}-{source}", systems=["qpd"], parser=choices)
+        rows.append([each.replace("files", "supervised") for each in (target, source)] + _bleus(scores, "qpd"))
+    print_markdown(["Target trees", "Source trees", "Dev BLEU", "Test BLEU"], rows)
+
+
+def features(corpus: CorpusName) -> None:
+    """Table 11: `qpd-target` without each group of features."""
+    whole = run(Corpus(corpus))
+    rows = [["none (`phrase-rerank`)", *_bleus(whole, "phrase-rerank")], ["all", *_bleus(whole, "qpd-target")]]
+    for dropped in TARGET_GROUPS:
+        groups = [group for group in TARGET_GROUPS if group != dropped]
+        scores = run(Corpus(corpus), f"no-{dropped}", systems=["qpd-target"], parsing={"groups": groups})
+        rows.append([f"all but `{dropped}`", *_bleus(scores, "qpd-target")])
+    print_markdown(["Features", "Dev BLEU", "Test BLEU"], rows)
+
+
+def search(corpus: CorpusName) -> None:
+    """Table 14: time against BLEU, by preset and by length limits, under the same weights."""
+    data = Corpus(corpus)
+    run(data)
+    (source, target), rows = data.languages, []
+    lines, references, trees = data.lines(f"test.{source}"), data.lines(f"test.{target}"), f"test.{source}.conllu"
+    for system, label, model in _searches(open_model(data.work / FIRST)):
+        translator = Translator(model, system)
+        next(translator.stream(lines, data.file(trees)))  # Loads the kernels.
+        started = time.perf_counter()
+        translations = translator.translate(lines, data.file(trees))
+        milliseconds = 1000 * (time.perf_counter() - started) / len(lines)
+        rows.append([f"`{system}`", label, bleu(translations, references), f"{milliseconds:.1f}"])
+    print_markdown(["System", "Search", "Test BLEU", "ms a sentence"], rows)
+
+
+def _searches(model: Model) -> Iterator[tuple[str, str, Model]]:
+    for system in ("phrase", "qpd-target", "qpd"):
+        for preset in ("fast", "default", "paper"):
+            yield system, f"preset `{preset}`", model.with_preset(preset)
+    usual = model.description.search
+    for source, target in LENGTH_LIMITS:
+        parsing = dataclasses.replace(usual.parsing, max_source_length=source, max_target_length=target)
+        description = dataclasses.replace(model.description, search=dataclasses.replace(usual, parsing=parsing))
+        yield "qpd", f"lengths {source}, {target}", Model(model.parts, description)
+
+
+def _bleus(scores: dict[str, Any], system: str) -> list[Any]:
+    return [scores[system][name]["bleu"] for name in ("dev", "test")]
