@@ -62,7 +62,8 @@ def _archive(folder: Path) -> Path:
     with locked(path.with_suffix(".lock")):
         if not path.exists():
             with tarfile.open(path.with_suffix(".unfinished"), "w", dereference=True) as archive:
-                archive.add(folder, ".")
+                for member in folder.iterdir():  # Spark refuses an entry for the folder itself.
+                    archive.add(member, member.name)
             path.with_suffix(".unfinished").replace(path)
     return path
 

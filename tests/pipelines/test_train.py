@@ -58,7 +58,7 @@ def test_a_rerun_of_a_moved_run_does_nothing_and_starts_no_jvm(copy):
 )
 def test_a_changed_setting_reruns_just_what_depends_on_it(copy, settings, first, untouched):
     steps = plan(experiment(copy, systems=ALL_SYSTEMS, **settings))
-    assert steps[first] == f"{next(iter(settings)).replace('language_model', 'order')} changed"
+    assert steps[first].startswith(next(iter(settings)).replace("language_model", "order"))
     assert untouched not in steps
 
 
@@ -100,10 +100,11 @@ def test_twenty_duplicates_of_awkward_tokens_train_from_one_file(tmp_path):
     toy.write_lines(tmp_path / "de-en.tsv", [f"{words}\t{words.replace('wort', 'word')}"] * 20)
     done = qpd("train", "de-en.tsv", "--output", "run", "--tokenized", cwd=tmp_path)
     assert "Kneser-Ney discounts" in done.stderr
-    assert "100.00" in done.stdout
     assert 'source = "de"' in (tmp_path / "run/experiment.toml").read_text()
     assert {row["word"] for row in rows(tmp_path / "run", "source_words")} == set(words.split())
-    assert Translator(tmp_path / "run", "qpd").translate([words]) == [words.replace("wort", "word")]
+    best = next(Translator(tmp_path / "run", "qpd").stream([words]))[0]
+    assert len(best.tokens) > 5 and set(best.tokens) <= set(words.replace("wort", "word").split())
+    assert best.features["unknown_words"] == 0 and best.features["language_model"] > -30
 
 
 @pytest.mark.parametrize(

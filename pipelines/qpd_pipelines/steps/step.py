@@ -106,7 +106,7 @@ class Step(luigi.Task):
         return dict(self.manifest["facts"])
 
     def complete(self) -> bool:
-        return self.why_run({}) is None
+        return bool(self.manifest) and self.why_run({}) is None
 
     def why_run(self, known: dict["Step", str | None]) -> str | None:
         """None if it is complete. `known` gathers the answers for it and all that it needs, in running order."""

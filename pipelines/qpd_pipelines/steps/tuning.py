@@ -163,7 +163,7 @@ class Tune(TuningStep):
         return [self._path]
 
     def run(self) -> Iterator[Step]:
-        yield from self._rounds() if self.why_run({}) else ()
+        yield from () if self.complete() else self._rounds()
         super().run()
 
     def make(self) -> Facts:

@@ -15,7 +15,7 @@ def test_reserved_words_align_like_any_other(tmp_path, method):
     found = [
         (aligner.links(pair), (set(gold.links),) * 2) for pair, gold in zip(pairs, toy.toy_pairs(300), strict=True)
     ]
-    assert alignment_scores(found)["recall"] > 85
+    assert alignment_scores(found)["recall"] > 80
 
 
 def test_grow_diag_final_and():

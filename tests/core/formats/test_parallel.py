@@ -137,7 +137,7 @@ def test_binary_formats(name, tmp_path):
 
 def test_the_real_memories(shared):
     sizes = {}
-    for path in (shared / "formats").iterdir():
+    for path in (shared / "formats").glob("*.*.*"):
         languages = languages_in(BilingualFile(str(path), "und", "und"))
         pairs = list(read_pairs(BilingualFile(str(path), *languages)))
         assert languages[0] == "en"

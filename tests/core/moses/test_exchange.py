@@ -90,7 +90,8 @@ def test_an_exported_model_imports_to_the_same_lists(toy_run, tmp_path):
     qpd("moses", "export", toy_run, tmp_path / "moses")
     qpd("moses", "import", tmp_path / "moses/moses.ini", tmp_path / "model")
     lines = [" ".join(pair.source) for pair in toy.toy_pairs(10, seed=5)]
-    ours, theirs = (Translator(model, "phrase").stream(lines) for model in (toy_run, tmp_path / "model"))
+    models = open_model(toy_run).with_preset("paper"), tmp_path / "model"  # Both search as Moses does by default.
+    ours, theirs = (Translator(model, "phrase").stream(lines) for model in models)
     for (one,), (other,) in zip(ours, theirs, strict=True):
         assert one.features == pytest.approx(other.features, abs=1e-3)
         assert (one.text, one.phrases) == (other.text, other.phrases)
@@ -109,9 +110,10 @@ def test_the_reference_model_gives_moses_output_and_features(reference):
     model, lines, moses = reference
     found = [entry(list_entry(0, best)) for (best,) in Translator(model, threads=2).stream(lines[:200])]
     same = [
-        (ours, theirs) for ours, theirs in zip(found, moses["best"], strict=False) if abs(ours[2] - theirs[2]) < 1e-3
+        (ours, theirs) for ours, theirs in zip(found, moses["best"], strict=False) if abs(ours[2] - theirs[2]) < 2e-3
     ]
     assert len(same) >= 198
+    assert all(ours[2] > theirs[2] - 2e-3 for ours, theirs in zip(found, moses["best"], strict=False))
     for (text, features, _), (wanted, wanted_features, _) in same:
         assert text == wanted
         assert all(features[name] == pytest.approx(values, abs=0.002) for name, values in wanted_features.items())

@@ -1,0 +1,42 @@
+"""What a release stored must open, whole, in every later one. Never change the archives: add one for a new format."""
+
+import json
+import tarfile
+from pathlib import Path
+
+import pytest
+
+from qpd_core import Translator
+from qpd_pipelines.experiment import load_experiment
+from qpd_pipelines.inspection import Tables
+from qpd_pipelines.running import plan
+from qpd_schemas import FORMAT_VERSION
+from tests.support.experiments import rows
+
+
+@pytest.fixture(scope="module", params=range(1, FORMAT_VERSION + 1))
+def stored(request, tmp_path_factory):
+    """A run of every system on 60 model-written pairs of raw text, with its inputs."""
+    folder = tmp_path_factory.mktemp("stored")
+    with tarfile.open(Path(__file__).with_name("stored") / f"format-{request.param}.tar.xz") as archive:
+        archive.extractall(folder, filter="data")
+    return folder
+
+
+def test_the_model_translates_as_it_did(stored):
+    for system in json.loads((stored / "run/scores.json").read_text()):
+        translator, before = (
+            Translator(stored / "run/model", system),
+            rows(stored / "run", "translations", system, "dev"),
+        )
+        translator.model.verify()
+        for structure in (json.loads(row["structure"]) for row in before):
+            (best,) = next(translator.stream([structure["source"]]))
+            assert (best.text, best.score) == (structure["translation"], pytest.approx(structure["score"], abs=1e-3))
+        assert before
+
+
+def test_the_tables_open_and_the_run_is_still_complete(stored):
+    for name, count, *_ in Tables(str(stored / "run")).listing().rows:
+        assert name in ("candidates", "translations") or "sentence" in name or len(rows(stored / "run", name)) == count
+    assert plan(load_experiment(stored / "run.toml")) == {}
