@@ -9,6 +9,7 @@ from typing import Any
 
 import typer
 
+from qpd_core.allocator import keep_freed_memory
 from qpd_core.errors import InputError, StepFailed
 
 PACKAGES = ("qpd_core", "qpd_jobs", "qpd_pipelines")
@@ -45,6 +46,7 @@ def run_app(app: typer.Typer) -> None:
     # Work is spread over processes and threads already, and a pool of BLAS threads is slow to start.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     gc.set_threshold(50_000)  # Imports make many objects and no garbage.
+    keep_freed_memory()
     sys.stdout.reconfigure(encoding="utf-8")  # type: ignore[union-attr]
     log_to_standard_error()
     try:

@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 from annotated_types import Ge
 
+from qpd_core import allocator
 from qpd_core.errors import InputError
 from qpd_core.progress import progress
 from qpd_jobs.java import ensure_java
@@ -33,6 +34,7 @@ _EVERYWHERE = {
     # Tasks already fill the cores.
     "spark.executorEnv.OMP_NUM_THREADS": "1",
     "spark.executorEnv.OPENBLAS_NUM_THREADS": "1",
+    **{f"spark.executorEnv.{name}": value for name, value in allocator.ENVIRONMENT.items()},
 }
 _ON_ONE_MACHINE = {
     "spark.driver.bindAddress": "127.0.0.1",

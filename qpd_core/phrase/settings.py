@@ -16,8 +16,8 @@ class DecoderSettings:
     search: Literal["cube", "stack"] = "cube"
     distortion_limit: Annotated[int, Ge(0), Le(62)] = 10
     table_limit: Annotated[int, Ge(1)] = 20
-    stack_size: Annotated[int, Ge(1)] = 50
-    pop_limit: Annotated[int, Ge(1)] = 200
+    stack_size: Annotated[int, Ge(1)] = 30
+    pop_limit: Annotated[int, Ge(1)] = 1000
     beam_width: Annotated[float, Gt(0)] | None = None
 
 

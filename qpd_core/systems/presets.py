@@ -5,7 +5,7 @@ from typing import Any
 PRESETS: dict[str, dict[str, dict[str, Any]]] = {
     "default": {},
     "fast": {
-        "decoder": {"stack_size": 20, "pop_limit": 50},
+        "decoder": {"stack_size": 12, "pop_limit": 200},
         "lattice": {"stack_size": 50, "pop_limit": 200, "max_edges": 250},
     },
     "paper": {
