@@ -2,6 +2,7 @@
 
 import json
 import tarfile
+from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -37,6 +38,10 @@ def test_the_model_translates_as_it_did(stored):
 
 
 def test_the_tables_open_and_the_run_is_still_complete(stored):
-    for name, count, *_ in Tables(str(stored / "run")).listing().rows:
-        assert name in ("candidates", "translations") or "sentence" in name or len(rows(stored / "run", name)) == count
+    tables, read = stored / "run/tables", Counter()
+    for folder in {path.parent.relative_to(tables) for path in tables.rglob("*.parquet")}:
+        name, *partition = (part.rpartition("=")[2] for part in folder.parts)
+        read[name] += len(rows(stored / "run", name, *partition))
+    assert read == Counter({name: count for name, count, *_ in Tables(str(stored / "run")).listing().rows})
+    assert len(read) > 25
     assert plan(load_experiment(stored / "run.toml")) == {}

@@ -1,7 +1,10 @@
 """Make a parser: from plain text (Gimpel and Smith 2014, section 7.1.3), from tags, or from trees."""
 
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from pathlib import Path
+
+import numpy as np
 
 from qpd_core.errors import InputError
 from qpd_core.formats.conllu import format_conllu, read_conllu
@@ -15,6 +18,8 @@ from qpd_core.syntax.valence_training import fit_grammar, induce_grammar
 
 Sentences = Sequence[Sequence[str]]
 Treebank = list[tuple[list[str], Tree]]
+
+RARE_FREQUENCY, CLOSED_SHARE = 2, 0.01
 
 # Only tags and unlabelled arcs are wanted, which makes training many times quicker than UDPipe's defaults.
 _TAGGER_OPTIONS = (
@@ -35,7 +40,15 @@ def induce_parser(sentences: Sentences, settings: InductionSettings, tags: Sente
         tagger = fit_tagger(sentences, tags, settings)
         numbered = list(map(Vocabulary(tagger.names).encode, tags))
     worded = (each[worded_positions(words)] for words, each in zip(sentences, numbered, strict=True))
-    return ValenceParser(tagger, induce_grammar(worded, len(tagger.names), settings))
+    return ValenceParser(tagger, induce_grammar(worded, _closed(sentences, numbered, len(tagger.names)), settings))
+
+
+def _closed(sentences: Sentences, numbered: Sequence[np.ndarray], tags: int) -> np.ndarray:
+    """Which tags take next to no rare words."""
+    words, tagged = [word.lower() for each in sentences for word in each], np.concatenate(numbered)
+    frequencies = Counter(words)
+    rare = np.bincount(tagged, [frequencies[word] <= RARE_FREQUENCY for word in words], tags)
+    return rare < CLOSED_SHARE * np.bincount(tagged, minlength=tags)
 
 
 def fit_parser(treebank: Treebank, settings: InductionSettings) -> ValenceParser:

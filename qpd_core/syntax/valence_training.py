@@ -13,17 +13,22 @@ SMOOTHING = 0.01
 CONVEX_ITERATIONS = 15
 FEWEST_SENTENCES = 2000
 MOST_SENTENCES = 20_000
+FUNCTION_WORD_AS_HEAD = 0.01
+"""While EM runs, a tree's weight is multiplied by this for each arc from a function word, and for one at the root."""
 
 
-def induce_grammar(sentences: Iterable[np.ndarray], tags: int, settings: InductionSettings) -> Grammar:
-    """`sentences` hold tags, without punctuation."""
+def induce_grammar(sentences: Iterable[np.ndarray], closed: np.ndarray, settings: InductionSettings) -> Grammar:
+    """`sentences` hold tags, without punctuation. `closed` says of each tag whether its words are function words."""
     by_length = sorted((each for each in sentences if 0 < len(each) <= LONGEST_SENTENCE // 3), key=len)
     short = [each for each in by_length if len(each) <= settings.grammar_length]
     chosen = (
         short[:: -(-len(short) // MOST_SENTENCES)] if len(short) >= FEWEST_SENTENCES else by_length[:FEWEST_SENTENCES]
     )
-    grammar, text = normalised(_convex_counts(chosen, tags)), from_rows(chosen)
+    grammar, text = normalised(_convex_counts(chosen, len(closed))), from_rows(chosen)
+    as_head = np.where(closed, FUNCTION_WORD_AS_HEAD, 1.0)
     for _ in range(settings.grammar_iterations):
+        grammar.roots[:] *= as_head
+        grammar.decisions[..., GO_ON] *= as_head[:, None]
         grammar = normalised(expected_counts(grammar, text)[1])
     return grammar
 
