@@ -41,13 +41,13 @@ def steps(
             name,
             *(f"{each[key]:,.0f}" for key in ("seconds", "cpu_seconds", "peak_megabytes")),
             *(f"{each[key] / 1e6:,.0f}" for key in ("shuffled_bytes", "bytes")),
-            *([f"{each['seconds'] / others[name]['seconds']:.1f}"] if smaller else []),
+            *([f"{each['cpu_seconds'] / others[name]['cpu_seconds']:.1f}"] if smaller else []),
         ]
         for name, each in usage.items()
         if each["seconds"] >= NEGLIGIBLE_SECONDS
     ]
     header = ["Step", "Seconds", "CPU s", "Memory, MB", "Shuffle, MB", "Disk, MB"]
-    print_markdown(header + ["Times the smaller run"] * bool(smaller), rows)
+    print_markdown(header + ["CPU, times the smaller run"] * bool(smaller), rows)
 
 
 def _usage(run: Path) -> dict[str, dict[str, float]]:
