@@ -34,10 +34,12 @@ _CLUSTER_DEPENDENCIES = _FREQUENT.format(
 _SCORES = "count, target_given_source, source_given_target"
 _LOOK_UPS = {
     "Translations": f"select target, {_SCORES} from phrase_pairs where source = $phrase",
-    "Sources": f"select source, {_SCORES} from phrase_pairs where target = $phrase",
-    "Parents": "select parent, direction, count, probability from phrase_dependencies where child = $phrase",
-    "Children": "select child, direction, count, probability from phrase_dependencies where parent = $phrase",
+    "Sources": f"select source, {_SCORES} from phrase_pairs where target_id = $number",
+    "Parents": "select parent, direction, count, probability from phrase_dependencies where child_id = $number",
+    "Children": "select child, direction, count, probability from phrase_dependencies where parent_id = $number",
 }
+"""A column that a table is not sorted by is read whole, and numbers are four times as quick to read as text."""
+_ABSENT = -2
 CLUSTER_SHARE, CLUSTER_WORDS = 0.95, 4
 """A cluster is shown by the words that cover this share of its tokens, but no more than so many."""
 
@@ -84,13 +86,12 @@ class Tables:
 
     def look_up(self, phrase: str, limit: int) -> list[Result]:
         """As a source phrase, and as a target phrase."""
-        queries = {
-            title: sql for title, sql in _LOOK_UPS.items() if any(f"from {name} " in sql for name in self._files)
-        }
-        return [
-            self.query(f"{sql} order by count desc, 1, 2 limit $limit", title, phrase=phrase, limit=limit)
-            for title, sql in queries.items()
-        ]
+        results, keys = [], {"phrase": phrase, "number": self._number_of(phrase)}
+        for title, sql in _LOOK_UPS.items():
+            if any(f"from {name} " in sql for name in self._files):
+                used = {key: value for key, value in keys.items() if f"${key}" in sql}
+                results.append(self.query(f"{sql} order by count desc, 1, 2 limit $limit", title, limit=limit, **used))
+        return results
 
     def paper_tables(self, limit: int) -> list[Result]:
         """Tables 3 to 5 of Gimpel and Smith (2014)."""
@@ -109,6 +110,21 @@ class Tables:
         ]
         words = [self._most_frequent(sql, title, limit) for title, sql in _PAPER.items()]
         return [*words, Result("Table 5: cluster dependencies", clusters.columns[:4], rows)]
+
+    def _number_of(self, target_phrase: str) -> int:
+        """Its place in `target_phrases`."""
+        if "://" in self._run:
+            rows = self.query("select target_id from phrase_pairs where target = $phrase", phrase=target_phrase).rows
+            return rows[0][0] if rows else _ABSENT
+        files = self._paths("target_phrases")
+        sql = "select file_index, file_row_number from read_parquet($files) where phrase = $phrase"
+        for file, row in self.query(sql, files=files, phrase=target_phrase).rows if files else ():
+            sizes = self.query("select num_rows from parquet_file_metadata($files)", files=files).rows
+            return int(sum(size for (size,) in sizes[:file]) + row)
+        return _ABSENT
+
+    def _paths(self, name: str) -> list[str]:
+        return [glob.escape(f"{self._run}/{file}") for file in self._files.get(name, ())]
 
     def _most_frequent(self, sql: str, title: str, limit: int, **parameters: Any) -> Result:
         """Nearly all rows are rare, and passing over them spares reading their text."""
@@ -142,8 +158,8 @@ class Tables:
                 name, dataset.dataset(f"{path}/tables/{name}", filesystem=system, partitioning="hive")
             )
         else:
-            files = [glob.escape(f"{self._run}/{file}") for file in self._files[name]]
-            self._database.read_parquet(files, hive_partitioning="=" in next(iter(self._files[name]))).create_view(name)
+            partitioned = "=" in next(iter(self._files[name]))
+            self._database.read_parquet(self._paths(name), hive_partitioning=partitioned).create_view(name)
 
 
 def _parquet_files(run: str) -> dict[str, int]:

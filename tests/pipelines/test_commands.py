@@ -101,6 +101,14 @@ def test_a_look_up_gives_the_tables_rows_and_takes_any_text(toy_run):
     assert not any(result.rows for result in tables.look_up("x' or '1' = '1", 5))
 
 
+def test_a_look_up_finds_phrases_in_every_part_of_a_table(random_run):
+    tables, pairs = Tables(str(random_run[0])), rows(random_run[0], "phrase_pairs")
+    for target in sorted({row["target"] for row in pairs})[::7]:
+        assert {row[0] for row in tables.look_up(target, 1000)[1].rows} == {
+            row["source"] for row in pairs if row["target"] == target
+        }
+
+
 def test_the_papers_tables(toy_run):
     roots, dependencies, clusters = Tables(str(toy_run)).paper_tables(5)
     expected = Counter(
