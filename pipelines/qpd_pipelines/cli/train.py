@@ -1,5 +1,8 @@
 """`qpd train` and `qpd demo`."""
 
+import os
+import shutil
+import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -81,4 +84,5 @@ def demo(output: Annotated[Path, typer.Option(metavar="DIR", help="Where the run
             **{name: lines[row["line"] - 1] for name, lines in translations.items()},
         }
         print("".join(f"{name:>10}  {printable(text)}\n" for name, text in shown.items()))
-    print(f"Try it:  echo 'Ouvrir un nouveau fichier' | qpd translate {output / 'model'}")
+    program = "qpd" if shutil.which("qpd") else os.path.relpath(Path(sys.executable).with_name("qpd"))
+    print(f"Try it:  echo 'Ouvrir un nouveau fichier' | {program} translate {output / 'model'}")
