@@ -98,7 +98,8 @@ def test_pruning_keeps_the_edges_with_the_best_max_marginals(toy, size):
     decoder, sentence = toy[0], Sentence(["kato", "verda", "hundo", "sub", "arbo", "eta", "vidas", "."])
     weights = np.linspace(0.1, 0.4, len(decoder.features))
     whole, pruned = (
-        max_marginals(decoder.decode(sentence, weights, DecoderSettings(), most).lattice) for most in (10**6, size)
+        max_marginals(decoder.decode(sentence, weights, DecoderSettings(stack_size=100), most).lattice)
+        for most in (10**6, size)
     )
     assert len(whole) > 300
     assert size / 2 <= len(pruned) < max(size, len(sentence.words) + 1)
