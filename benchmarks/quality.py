@@ -70,16 +70,19 @@ def search(corpus: CorpusName) -> None:
     """Table 14: time against BLEU, by preset and by length limits, under the same weights."""
     data = Corpus(corpus)
     run(data)
-    (source, target), rows = data.languages, []
+    print_markdown(["System", "Search", "Test BLEU", "CPU ms a sentence"], _timed_searches(data))
+
+
+def _timed_searches(data: Corpus) -> Iterator[list[Any]]:
+    source, target = data.languages
     lines, references, trees = data.lines(f"test.{source}"), data.lines(f"test.{target}"), f"test.{source}.conllu"
     for system, label, model in _searches(open_model(data.work / FIRST)):
         translator = Translator(model, system)
         next(translator.stream(lines, data.file(trees)))  # Loads the kernels.
-        started = time.perf_counter()
+        started = time.process_time()
         translations = translator.translate(lines, data.file(trees))
-        milliseconds = 1000 * (time.perf_counter() - started) / len(lines)
-        rows.append([f"`{system}`", label, bleu(translations, references), f"{milliseconds:.1f}"])
-    print_markdown(["System", "Search", "Test BLEU", "ms a sentence"], rows)
+        milliseconds = 1000 * (time.process_time() - started) / len(lines)
+        yield [f"`{system}`", label, bleu(translations, references), f"{milliseconds:.1f}"]
 
 
 def _searches(model: Model) -> Iterator[tuple[str, str, Model]]:

@@ -24,7 +24,7 @@ log = logging.getLogger(__name__)
 def train(experiment: Experiment | str | os.PathLike[str]) -> dict[str, dict[str, dict[str, Any]]]:
     """Run whatever an experiment's output still lacks, and return what `scores.json` holds."""
     experiment = experiment if isinstance(experiment, Experiment) else load_experiment(experiment)
-    if Train(experiment).complete():
+    if not plan(experiment):  # Which also finds a missing file before anything is written.
         log.info("Nothing has changed, so there is nothing to run.")
     else:
         run_steps([*checking_steps(experiment), Train(experiment)])

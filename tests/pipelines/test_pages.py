@@ -58,6 +58,8 @@ def test_the_report_stands_alone_fits_the_screen_and_keeps_text_as_text(page, ra
 
 def test_the_sentence_browser_sorts_searches_and_draws(page, toy_run):
     page.goto((toy_run / "report.html").as_uri())
+    # On the toy corpus the systems may well tie.
+    page.evaluate("sets.dev.forEach((sentence, place) => sentence.systems.qpd.bleu += place * 7 % 11 - 5)")
     page.select_option("[name=set]", "dev")
     page.click("#more")
     for order, descending in (("largest gain", True), ("largest loss", False)):
