@@ -118,10 +118,10 @@ class Tables:
             return rows[0][0] if rows else _ABSENT
         files = self._paths("target_phrases")
         sql = "select file_index, file_row_number from read_parquet($files) where phrase = $phrase"
-        for file, row in self.query(sql, files=files, phrase=target_phrase).rows if files else ():
-            sizes = self.query("select num_rows from parquet_file_metadata($files)", files=files).rows
-            return int(sum(size for (size,) in sizes[:file]) + row)
-        return _ABSENT
+        if not files or not (found := self.query(sql, files=files, phrase=target_phrase).rows):
+            return _ABSENT
+        (file, row), sizes = found[0], self.query("select num_rows from parquet_file_metadata($files)", files=files)
+        return int(sum(size for (size,) in sizes.rows[:file]) + row)
 
     def _paths(self, name: str) -> list[str]:
         return [glob.escape(f"{self._run}/{file}") for file in self._files.get(name, ())]
