@@ -42,6 +42,11 @@ def bleu(translations: Sequence[str], references: Sequence[str]) -> float:
     )
 
 
+def bleus(scores: dict[str, Any], system: str) -> list[Any]:
+    """On the dev set and the test set, from a run's scores."""
+    return [scores[system][name]["bleu"] for name in ("dev", "test")]
+
+
 def print_markdown(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
     print(f"\n| {' | '.join(header)} |\n|{'---|' * len(header)}", flush=True)
     for row in rows:

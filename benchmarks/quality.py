@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from benchmarks.corpora import Corpus, CorpusName
-from benchmarks.measuring import bleu, print_markdown
+from benchmarks.measuring import bleu, bleus, print_markdown
 from qpd_core import Translator
 from qpd_core.model.description import Model, open_model
 from qpd_pipelines import train
@@ -42,7 +42,7 @@ def systems(corpus: CorpusName, seeds: int = 3) -> None:
 def text_alone(corpus: CorpusName) -> None:
     """With the built-in aligner and the induced parsers."""
     scores = train(Corpus(corpus).experiment("text-alone", Corpus(corpus).settings(annotated=False)))
-    print_markdown(["System", "Dev BLEU", "Test BLEU"], ([f"`{name}`", *_bleus(scores, name)] for name in scores))
+    print_markdown(["System", "Dev BLEU", "Test BLEU"], ([f"`{name}`", *bleus(scores, name)] for name in scores))
 
 
 def parsers(corpus: CorpusName) -> None:
@@ -51,18 +51,18 @@ def parsers(corpus: CorpusName) -> None:
     for target, source in PARSERS:
         choices = {"target": {"method": target}, "source": {"method": source}}
         scores = run(Corpus(corpus), f"{target}-{source}", systems=["qpd"], parser=choices)
-        rows.append([each.replace("files", "supervised") for each in (target, source)] + _bleus(scores, "qpd"))
+        rows.append([each.replace("files", "supervised") for each in (target, source)] + bleus(scores, "qpd"))
     print_markdown(["Target trees", "Source trees", "Dev BLEU", "Test BLEU"], rows)
 
 
 def features(corpus: CorpusName) -> None:
     """Table 11: `qpd-target` without each group of features."""
     whole = run(Corpus(corpus))
-    rows = [["none (`phrase-rerank`)", *_bleus(whole, "phrase-rerank")], ["all", *_bleus(whole, "qpd-target")]]
+    rows = [["none (`phrase-rerank`)", *bleus(whole, "phrase-rerank")], ["all", *bleus(whole, "qpd-target")]]
     for dropped in TARGET_GROUPS:
         groups = [group for group in TARGET_GROUPS if group != dropped]
         scores = run(Corpus(corpus), f"no-{dropped}", systems=["qpd-target"], parsing={"groups": groups})
-        rows.append([f"all but `{dropped}`", *_bleus(scores, "qpd-target")])
+        rows.append([f"all but `{dropped}`", *bleus(scores, "qpd-target")])
     print_markdown(["Features", "Dev BLEU", "Test BLEU"], rows)
 
 
@@ -94,7 +94,3 @@ def _searches(model: Model) -> Iterator[tuple[str, str, Model]]:
         parsing = dataclasses.replace(usual.parsing, max_source_length=source, max_target_length=target)
         description = dataclasses.replace(model.description, search=dataclasses.replace(usual, parsing=parsing))
         yield "qpd", f"lengths {source}, {target}", Model(model.parts, description)
-
-
-def _bleus(scores: dict[str, Any], system: str) -> list[Any]:
-    return [scores[system][name]["bleu"] for name in ("dev", "test")]

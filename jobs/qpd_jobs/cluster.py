@@ -34,6 +34,8 @@ _EVERYWHERE = {
     # Tasks already fill the cores.
     "spark.executorEnv.OMP_NUM_THREADS": "1",
     "spark.executorEnv.OPENBLAS_NUM_THREADS": "1",
+    # NumPy's AVX-512 sort is four times slower than its AVX2 one on AMD's Zen 4, and sorting is most of counting.
+    "spark.executorEnv.NPY_DISABLE_CPU_FEATURES": "X86_V4 AVX512_ICL AVX512_SPR",
     **{f"spark.executorEnv.{name}": value for name, value in allocator.ENVIRONMENT.items()},
 }
 _ON_ONE_MACHINE = {

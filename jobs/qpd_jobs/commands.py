@@ -7,7 +7,7 @@ import typer
 
 from qpd_core.align.settings import AlignmentSettings, Method
 from qpd_core.commands import new_app, run_app
-from qpd_core.dependency.settings import DependencySettings
+from qpd_core.dependency.settings import DependencySettings, Pruning
 from qpd_core.errors import InputError
 from qpd_core.lm.compile import compile_arpa
 from qpd_core.lm.settings import NgramSettings
@@ -33,6 +33,7 @@ from qpd_schemas.dependencies import DEPENDENCY_TABLES
 
 Output = Annotated[str, typer.Argument(metavar="RUN", help="A run's folder or URI.")]
 File = Annotated[str | None, typer.Option(metavar="FILE")]
+Least = Annotated[int, typer.Option(min=1)]
 CLUSTER = Cluster(SparkSettings())
 _MADE_BY = {
     "corpus": "corpus",
@@ -103,10 +104,10 @@ def phrases(
     print(sizes | phrase_pairs.extract_phrase_pairs(CLUSTER, run))
 
 
-def dependencies(output: Output, min_occurrences: Annotated[int, typer.Option(min=1)] = 1) -> None:
+def dependencies(output: Output, min_occurrences: Least = 1, min_count: Least = 1) -> None:
     """Count the phrase dependencies and estimate their probabilities."""
     run = _open(output, "phrase_pairs clusters target_trees", " ".join(["cluster_phrases", *DEPENDENCY_TABLES]))
-    print(index_cluster_phrases(CLUSTER, run) | extract_dependencies(CLUSTER, run, min_occurrences))
+    print(index_cluster_phrases(CLUSTER, run) | extract_dependencies(CLUSTER, run, Pruning(min_occurrences, min_count)))
     compile_dependencies(run, DependencySettings.min_occurrences_in_model)
 
 

@@ -16,6 +16,7 @@ from qpd_core.dependency.estimate import Estimates, constant, estimate
 from qpd_core.dependency.extract import Inventory, count_dependencies, count_lexical_dependencies
 from qpd_core.dependency.families import FAMILIES, LEXICAL_FAMILIES, Aspect, Family
 from qpd_core.dependency.lookup import quantise
+from qpd_core.dependency.settings import Pruning
 from qpd_core.model.model import CLUSTER_INDEX, DEPENDENCIES, PHRASE_INDEX
 from qpd_core.model.vocabulary import Vocabulary
 from qpd_core.phrase.index import PhraseIndex
@@ -31,17 +32,15 @@ from qpd_schemas.dependencies import DEPENDENCY_CONSTANTS, DEPENDENCY_TABLES
 LEXICAL_DEPENDENCIES = "lexical_dependencies"
 
 
-def extract_dependencies(cluster: Cluster, run: Run, min_occurrences: int, *, merge: bool = False) -> dict[str, int]:
+def extract_dependencies(cluster: Cluster, run: Run, pruning: Pruning, *, merge: bool = False) -> dict[str, int]:
     """`merge` says that the previous run's tables are whole, and that these will be."""
     run = run if merge else Run(run.location)
-    lowest = _estimate_families(
-        cluster, run, LEXICAL_FAMILIES, partial(_count_lexical, run), "Counting word dependencies"
-    )
+    lowest = _estimate_families(cluster, run, LEXICAL_FAMILIES, partial(_count_lexical, run), 1)
     with run.write_part(LEXICAL_DEPENDENCIES) as part:
         for family in LEXICAL_FAMILIES:
             write_sorted_rows(part, family.table, len(run.open_parts().target_words) + 1, _read_rows(run, family))
-    counter = partial(_count_phrasal, run, min_occurrences)
-    lowest |= _estimate_families(cluster, run, FAMILIES, counter, "Counting phrase dependencies")
+    counter = partial(_count_phrasal, run, pruning.min_occurrences)
+    lowest |= _estimate_families(cluster, run, FAMILIES, counter, pruning.min_count)
     run.table(DEPENDENCY_CONSTANTS).write(
         0, {"feature": list(lowest), "constant": list(map(constant, lowest.values()))}
     )
@@ -139,22 +138,23 @@ def _earlier(families: Sequence[Family], run: Run, kind: int, rows: pa.Table) ->
 
 
 def _estimate_families(
-    cluster: Cluster, run: Run, families: Sequence[Family], counter: Counter[int], label: str
+    cluster: Cluster, run: Run, families: Sequence[Family], counter: Counter[int], min_count: int
 ) -> dict[str, float]:
     """Returns each feature's lowest probability."""
     earlier = earlier_counts(run, [DEPENDENCY_TABLES[each.table] for each in families], partial(_earlier, families))
     buckets = sum_counts(cluster, run.table(CORPUS).parts(), counter, [len(each.given) for each in families], earlier)
-    results = cluster.finish(partial(_write_bucket, run, families), buckets, label)
+    label = f"Counting {'word' if families == LEXICAL_FAMILIES else 'phrase'} dependencies"
+    results = cluster.finish(partial(_write_bucket, run, families, min_count), buckets, label)
     return functools.reduce(
         lambda one, two: one | {key: min(low, one.get(key, 1.0)) for key, low in two.items()}, results
     )
 
 
-def _write_bucket(run: Run, families: Sequence[Family], bucket: Bucket) -> dict[str, float]:
+def _write_bucket(run: Run, families: Sequence[Family], min_count: int, bucket: Bucket) -> dict[str, float]:
     family, numbering, lexical = families[bucket.kind], _Numbering(run), None
     if family.lexical:
         lexical = numbering.parts.part(LEXICAL_DEPENDENCIES).load(family.lexical.table, SortedRows)
-    rows = estimate(family, bucket.counts, lexical)
+    rows = estimate(family, bucket.counts, lexical, min_count)
     shapes = rows.keys[:, -1]
     columns: dict[str, Any] = {
         "direction": pa.array(shape.DIRECTIONS).take(shapes & shape.DIRECTION),

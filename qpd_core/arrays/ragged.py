@@ -57,13 +57,18 @@ def from_arrow(lists: "pa.Array | pa.ChunkedArray", field: str | None = None) ->
 
 @kernel
 def take(ragged: Ragged, indices: np.ndarray) -> Ragged:
-    offsets = np.zeros(len(indices) + 1, np.int64)
+    firsts, offsets = np.empty(len(indices), np.int64), np.zeros(len(indices) + 1, np.int64)
     for place, index in enumerate(indices):
-        offsets[place + 1] = offsets[place] + len(row(ragged, index))
-    values = np.empty(offsets[-1], np.int32)
-    for place, index in enumerate(indices):
-        for position, value in enumerate(row(ragged, index)):
-            values[offsets[place] + position] = value
+        firsts[place] = ragged.offsets[index]
+        offsets[place + 1] = offsets[place] + ragged.offsets[index + 1] - firsts[place]
+    places = np.empty(offsets[-1], np.int64)
+    for place, first in enumerate(firsts):
+        for position in range(offsets[place], offsets[place + 1]):
+            places[position] = first + position - offsets[place]
+    # A loop with no branch lets the processor overlap the cache misses.
+    values = np.empty(len(places), np.int32)
+    for position, place in enumerate(places):
+        values[position] = ragged.values[place]
     return Ragged(values, offsets)
 
 

@@ -47,6 +47,17 @@ def _item(kind: int, table_row: int, column: int) -> int:
     return (kind << _INDEX_BITS | table_row) << _INDEX_BITS | column
 
 
+@inline
+def _right(chart: Chart, node: int, head: int) -> int:
+    """Most items would otherwise be the empty halves of heads that have no children on that side."""
+    return NONE if chart.arrivals.nodes[head] == node else _item(_RIGHT, node, head)
+
+
+@inline
+def _left(chart: Chart, head: int, node: int) -> int:
+    return NONE if chart.lattice.tails[head] == node else _item(_LEFT, head, node)
+
+
 @INCOMING.of(Chart)
 @inline
 def _incoming(chart: Chart, item: int, hyperedges: np.ndarray, count: int) -> int:
@@ -57,11 +68,11 @@ def _incoming(chart: Chart, item: int, hyperedges: np.ndarray, count: int) -> in
         final = len(chart.longest) - 1
         for root in range(len(arrivals.nodes)):
             best = chart.done[root, 0] + chart.roots[arrivals.options[root]] + chart.right[final, root]
-            count = add_hyperedge(hyperedges, count, (_item(_DONE, root, 0), _item(_RIGHT, final, root)), NONE, best)
+            count = add_hyperedge(hyperedges, count, (_item(_DONE, root, 0), _right(chart, final, root)), NONE, best)
     elif kind == _MEET:
         for node in range(arrivals.nodes[column], chart.lattice.tails[table_row] + 1):
             if chart.left[table_row, node] > -np.inf:
-                tails = _item(_RIGHT, node, column), _item(_LEFT, table_row, node)
+                tails = _right(chart, node, column), _left(chart, table_row, node)
                 best = chart.right[node, column] + chart.left[table_row, node]
                 count = add_hyperedge(hyperedges, count, tails, NONE, best)
     elif kind == _RIGHT:
@@ -71,7 +82,7 @@ def _incoming(chart: Chart, item: int, hyperedges: np.ndarray, count: int) -> in
     elif kind == _DONE:
         for edge in row(arrivals.edges, table_row):
             best = chart.left[edge, column] + chart.edge_scores[edge]
-            count = add_hyperedge(hyperedges, count, (_item(_LEFT, edge, column), NONE), edge, best)
+            count = add_hyperedge(hyperedges, count, (_left(chart, edge, column), NONE), edge, best)
     else:
         for edge in row(arrivals.edges, table_row):
             if chart.meet[edge, column] > -np.inf:
@@ -83,11 +94,9 @@ def _incoming(chart: Chart, item: int, hyperedges: np.ndarray, count: int) -> in
 @inline
 def _incoming_right(chart: Chart, node: int, head: int, hyperedges: np.ndarray, count: int) -> int:
     arrivals = chart.arrivals
-    if arrivals.nodes[head] == node:
-        return add_hyperedge(hyperedges, count, (NONE, NONE), NONE, 0.0)
     for child in range(arrivals.starts[arrivals.nodes[head] + 1], arrivals.starts[node + 1]):
         if chart.right[node, child] > -np.inf:
-            tails = _item(_ATTACHED, child, head), _item(_RIGHT, node, child)
+            tails = _item(_ATTACHED, child, head), _right(chart, node, child)
             count = add_hyperedge(
                 hyperedges, count, tails, NONE, chart.attached[child, head] + chart.right[node, child]
             )
@@ -97,8 +106,6 @@ def _incoming_right(chart: Chart, node: int, head: int, hyperedges: np.ndarray, 
 @inline
 def _incoming_left(chart: Chart, head: int, node: int, hyperedges: np.ndarray, count: int) -> int:
     arrivals, tail = chart.arrivals, chart.lattice.tails[head]
-    if tail == node:
-        return add_hyperedge(hyperedges, count, (NONE, NONE), NONE, 0.0)
     for child in range(arrivals.starts[node + 1], arrivals.starts[tail + 1]):
         if chart.meet[head, child] > -np.inf:
             best = chart.done[child, node] + chart.meet[head, child] + arc_score(chart, child, head, LEFT)
@@ -113,7 +120,7 @@ def _read_tree(steps: np.ndarray, parents: np.ndarray) -> None:
         kind = step.item >> 2 * _INDEX_BITS
         if kind == _GOAL:
             parents[step.middle - 1] = WALL
-        elif kind == _LEFT and step.start < step.end:
+        elif kind == _LEFT:
             parents[step.middle - 1] = step.end
         elif kind == _ATTACHED:
             parents[step.end - 1] = step.start - 1

@@ -29,26 +29,27 @@ class Estimates(NamedTuple):
     usual_arc: np.ndarray
 
 
-def estimate(family: Family, counts: Counts, lexical: SortedRows | None = None) -> Estimates:
+def estimate(family: Family, counts: Counts, lexical: SortedRows | None, min_count: int) -> Estimates:
     """`counts` must hold every tuple of each context that it holds. `lexical` is the family's compiled lexical one."""
     width = len(family.fields) + 1
     starts = run_starts(counts.keys, width) if family.lexical else np.arange(len(counts.keys) + 1)
     keys = counts.keys[starts[:-1], :width] if family.lexical else counts.keys
     count = run_sums(counts.sums[:, 0], starts) if family.lexical else counts.sums[:, 0]
     contexts, events = run_starts(keys, len(family.given)), run_starts(keys, width - 1)
-    shapes, count, kept = np.ascontiguousarray(keys[:, -1]), np.ascontiguousarray(count), keys[:, width - 2] != PRUNED
+    shapes, count, named = np.ascontiguousarray(keys[:, -1]), np.ascontiguousarray(count), keys[:, width - 2] != PRUNED
+    kept = named & (_totals(shapes, count, events, 0) >= min_count) if min_count > 1 else named
 
     probabilities, lowest = {}, {}
     for conditional in family.conditionals:
         # A pruned row pools rare events, and the rarest of those is taken to have been seen once.
-        joint = np.where(kept, _totals(shapes, count, events, conditional.given | conditional.predicted), 1)
+        joint = np.where(named, _totals(shapes, count, events, conditional.given | conditional.predicted), 1)
         probability = joint / _totals(shapes, count, contexts, conditional.given)
         probabilities[conditional.column] = probability[kept]
         lowest[conditional.feature] = float(probability.min(initial=1.0))
 
     arcs, arc_starts, usual = counts.select(slice(0)), starts[:1], starts[:0]
     if lexical is not None:
-        tuples = counts.select(counts.keys[:, width - 2] != PRUNED)
+        tuples = counts.select(np.repeat(kept, np.diff(starts)))
         arcs, arc_starts = Counts(tuples.keys[:, width:], tuples.sums), run_starts(tuples.keys, width)
         usual, probabilities["lexical_probability"] = _usual_arcs(tuples, arc_starts, lexical)
     return Estimates(keys[kept], count[kept], probabilities, lowest, arcs, arc_starts, usual)

@@ -1,13 +1,19 @@
 """Settings of the phrase dependency model."""
 
 from dataclasses import dataclass
-from typing import Annotated, Literal
+from typing import Annotated, Literal, NamedTuple
 
 from annotated_types import Ge
 
 Group = Literal["word", "cluster", "configuration", "tree_to_tree"]
 
-PRUNE_ABOVE_WORDS = 1_000_000
+
+class Pruning(NamedTuple):
+    min_occurrences: int = 1
+    min_count: int = 1
+
+
+PRUNING_ABOVE_WORDS = {5_000_000: Pruning(4, 2), 1_000_000: Pruning(2, 2), -1: Pruning()}
 
 
 @dataclass(frozen=True)
@@ -16,9 +22,14 @@ class DependencySettings:
     """The tables leave out tuples with a rarer phrase. The default depends on the size of the corpus."""
     min_occurrences_in_model: Annotated[int, Ge(1)] = 2
     """The same for the compiled model alone."""
+    min_count: Annotated[int, Ge(1)] | None = None
+    """The tables leave out phrases that were a dependency fewer times, whatever its shape."""
 
-    def pruning(self, target_words: int) -> int:
-        return self.min_occurrences or (2 if target_words > PRUNE_ABOVE_WORDS else 1)
+    def pruning(self, target_words: int) -> Pruning:
+        """With `min_occurrences` set, nothing else is pruned unasked."""
+        usual = next(pruning for words, pruning in PRUNING_ABOVE_WORDS.items() if target_words > words)
+        usual = Pruning(self.min_occurrences) if self.min_occurrences else usual
+        return usual._replace(min_count=self.min_count or usual.min_count)
 
 
 @dataclass(frozen=True)

@@ -7,13 +7,15 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from qpd_core.arrays.ragged import Ragged, offsets_of
+from qpd_core.arrays.ragged import Ragged, offsets_of, row_count, take
 from qpd_core.jit import kernel
 
 if TYPE_CHECKING:
     import pyarrow as pa
 
 UNKNOWN = -1
+_STRIDE = 16
+"""Letters are copied this many at a time, past a word's end, which spares a mispredicted branch for each word."""
 
 
 class Vocabulary:
@@ -62,9 +64,7 @@ class Vocabulary:
         import pyarrow as pa
 
         rows = np.arange(len(phrases.offsets) - 1) if rows is None else rows
-        _, offsets, text = self._arrow.buffers()
-        letters = Ragged(np.frombuffer(text, np.uint8), np.frombuffer(offsets, np.int64))
-        spelt = _spell(letters, phrases, np.ascontiguousarray(rows, np.int64))
+        spelt = _spell(self._letters, take(phrases, np.maximum(rows, 0, dtype=np.int64)), rows >= 0)
         present = pa.array(rows >= 0).buffers()[1]
         return pa.LargeStringArray.from_buffers(len(rows), *map(pa.py_buffer, (spelt.offsets, spelt.values)), present)
 
@@ -74,26 +74,26 @@ class Vocabulary:
 
         return pa.array(self.words, pa.large_string())
 
+    @functools.cached_property
+    def _letters(self) -> Ragged:
+        _, offsets, text = self._arrow.buffers()
+        letters = np.concatenate([np.frombuffer(text, np.uint8), np.zeros(_STRIDE, np.uint8)])
+        return Ragged(letters, np.frombuffer(offsets, np.int64))
+
 
 @kernel
-def _spell(letters: Ragged, phrases: Ragged, rows: np.ndarray) -> Ragged:
-    offsets = np.zeros(len(rows) + 1, np.int64)
-    for place, phrase in enumerate(rows):
-        length = 0
-        if phrase >= 0:
-            for position in range(phrases.offsets[phrase], phrases.offsets[phrase + 1]):
-                word = phrases.values[position]
-                length += letters.offsets[word + 1] - letters.offsets[word] + 1
-        offsets[place + 1] = offsets[place] + max(0, length - 1)
-    text = np.empty(offsets[-1] + 1, np.uint8)
-    for place, phrase in enumerate(rows):
-        if phrase >= 0:
-            end = offsets[place]
-            for position in range(phrases.offsets[phrase], phrases.offsets[phrase + 1]):
-                word = phrases.values[position]
-                for letter in range(letters.offsets[word], letters.offsets[word + 1]):
-                    text[end] = letters.values[letter]
-                    end += 1
-                text[end] = 32  # The next phrase overwrites the last space.
-                end += 1
-    return Ragged(text[:-1], offsets)
+def _spell(letters: Ragged, phrases: Ragged, present: np.ndarray) -> Ragged:
+    size = _STRIDE
+    for word in phrases.values:
+        size += letters.offsets[word + 1] - letters.offsets[word] + 1
+    text, offsets, end = np.empty(size, np.uint8), np.zeros(len(present) + 1, np.int64), 0
+    for phrase in range(row_count(phrases)):
+        for position in range(phrases.offsets[phrase], phrases.offsets[phrase + present[phrase]]):
+            first, last = letters.offsets[phrases.values[position]], letters.offsets[phrases.values[position] + 1]
+            for block in range(0, last - first, _STRIDE):
+                for letter in range(_STRIDE):
+                    text[np.uint64(end + block + letter)] = letters.values[np.uint64(first + block + letter)]
+            end += last - first + 1
+            text[end - 1] = 32
+        end = offsets[phrase + 1] = max(offsets[phrase], end - 1)
+    return Ragged(text[:end], offsets)

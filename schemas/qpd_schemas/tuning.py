@@ -29,7 +29,7 @@ LATTICES = Table(
 
 CANDIDATES = Table(
     "candidates",
-    "The k-best lists of the dev set, one row per candidate.",
+    "The k-best lists of the dev set, one row per candidate. A last round may list only the best.",
     (
         LINE,
         column("rank", pa.int32(), "Its place in the list, from 0."),

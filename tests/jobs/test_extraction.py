@@ -66,12 +66,18 @@ def test_every_conditional_is_a_relative_frequency(random_run, oracle, family):
 
 def test_pruning_leaves_the_other_rows_as_they_were(random_run):
     run = random_run[0]
-    settings = {"phrases": {"max_length": LONGEST}, "clusters": {"count": 2}, "dependencies": {"min_occurrences": 4}}
+    settings = {
+        "phrases": {"max_length": LONGEST},
+        "clusters": {"count": 2},
+        "dependencies": {"min_occurrences": 4, "min_count": 2},
+    }
     run_steps([Dependencies(experiment(run.parent, "pruned", **settings))])
     frequent = {None, *(row["phrase"] for row in rows(run, "target_phrases") if row["occurrences"] >= 4)}
     whole = rows(run, "phrase_dependencies")
-    expected = [row for row in whole if {row["child"], row["parent"]} <= frequent]
-    assert len(whole) > len(expected) > 100
+    totals = Counter((row["child"], row["parent"]) for row in whole for _ in range(row["count"]))
+    named = [row for row in whole if {row["child"], row["parent"]} <= frequent]
+    expected = [row for row in named if totals[row["child"], row["parent"]] >= 2]
+    assert len(whole) > len(named) > len(expected) > 100
     assert rows(run.parent / "pruned", "phrase_dependencies") == expected
 
 

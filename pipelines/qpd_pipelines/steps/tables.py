@@ -5,6 +5,7 @@ import logging
 from typing import Any
 
 from qpd_core.dependency.families import FAMILIES, LEXICAL_FAMILIES
+from qpd_core.dependency.settings import Pruning
 from qpd_core.lm.compile import compile_arpa
 from qpd_core.lm.perplexity import HIGHEST_ORDER, perplexity
 from qpd_core.model import model
@@ -164,21 +165,19 @@ class Dependencies(Step):
         return [self.step(ClusterPhrases), self.step(Trees, "target")]
 
     def settings(self) -> dict[str, Any]:
-        return {"min_occurrences": self.experiment.dependencies.min_occurrences}
+        return {key: getattr(self.experiment.dependencies, key) for key in Pruning._fields}
 
     def products(self) -> list[Product]:
         tables = [dependencies.table_of(self.store, family) for family in (*LEXICAL_FAMILIES, *FAMILIES)]
         return [*tables, self.store.table(DEPENDENCY_CONSTANTS), self.store.part(dependencies.LEXICAL_DEPENDENCIES)]
 
     def make(self) -> Facts:
-        least = self.experiment.dependencies.pruning(self.step(Corpus).facts["target_words"])
-        if least > 1:
-            log.info("The tables leave out tuples with a phrase seen fewer than %d times (`min_occurrences`).", least)
-        merge = least == self.previous_manifest.get("facts", {}).get("min_occurrences") == 1
-        return {
-            "min_occurrences": least,
-            **dependencies.extract_dependencies(self.cluster, self.store, least, merge=merge),
-        }
+        pruning = self.experiment.dependencies.pruning(self.step(Corpus).facts["target_words"])
+        if pruning != Pruning():
+            log.info("The tables are pruned, with `min_occurrences = %d` and `min_count = %d`.", *pruning)
+        earlier = self.previous_manifest.get("facts", {})
+        merge = pruning == Pruning(earlier.get("min_occurrences", 0), earlier.get("min_count", 1)) == Pruning()
+        return pruning._asdict() | dependencies.extract_dependencies(self.cluster, self.store, pruning, merge=merge)
 
 
 class DependencyModel(Step):

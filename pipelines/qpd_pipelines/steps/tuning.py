@@ -113,23 +113,16 @@ class Round(TuningStep):
         system = Model(self.store.open_parts(), description).system(self.system)
         earlier = [self._round(number).facts for number in range(1, self.number)]
         weights = earlier[-1]["next_weights"] if earlier else system.starting_weights()[0]
-        fell_back = tuning.list_candidates(
-            self.cluster, self.store, description, self.system, weights, self.tuner_settings.k_best, self.number
-        )
-        lists = self._lists(self.number)
-        totals = lists.statistics[lists.starts()[:-1]].sum(axis=0).tolist()
-        facts = {
-            "weights": weights,
-            "dev_bleu": lists.first_bleu(),
-            "length_ratio": totals[LENGTH] / max(totals[REFERENCE_LENGTH], 1),
-            "fell_back": fell_back,
-        }
+        scores, last = [each["dev_bleu"] for each in earlier], self.number == self.tuner_settings.max_rounds
+        # A last round needs no lists, so one that is likely to be the last first tries without.
+        for k in [1] * (last or _out_of_patience([*scores, 0.0])) + [self.tuner_settings.k_best]:
+            lists, facts = self._search(description, weights, k)
+            if last := last or _out_of_patience([*scores, facts["dev_bleu"]]):
+                break
         log.info("Dev BLEU %.2f, length ratio %.3f.", facts["dev_bleu"], facts["length_ratio"])
-        if fell_back:
-            log.info("The length limits left %d sentences with no parse. They keep the best path.", fell_back)
-        if self.number == self.tuner_settings.max_rounds or _out_of_patience(
-            [each["dev_bleu"] for each in (*earlier, facts)]
-        ):
+        if facts["fell_back"]:
+            log.info("The length limits left %d sentences with no parse. They keep the best path.", facts["fell_back"])
+        if last:
             return facts | {"next_weights": None}
 
         pool = self._pool(lists)
@@ -140,6 +133,18 @@ class Round(TuningStep):
         if _distance(weights, following, system.fixed_features) < SETTLED:
             following = next(iter(system.starting_weights()[1:]), None) if self.number == 1 else None
         return facts | {"pooled": len(pool.lines), "next_weights": following}
+
+    def _search(self, description: Description, weights: dict[str, float], k: int) -> tuple[Lists, Facts]:
+        fell_back = tuning.list_candidates(self.cluster, self.store, description, self.system, weights, k, self.number)
+        lists = self._lists(self.number)
+        totals = lists.statistics[lists.starts()[:-1]].sum(axis=0).tolist()
+        ratio = totals[LENGTH] / max(totals[REFERENCE_LENGTH], 1)
+        return lists, {
+            "weights": weights,
+            "dev_bleu": lists.first_bleu(),
+            "length_ratio": ratio,
+            "fell_back": fell_back,
+        }
 
     def _round(self, number: int) -> Step:
         return self.step(Round, self.system, number)
