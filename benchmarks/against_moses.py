@@ -1,6 +1,6 @@
 """QPD and Moses side by side: training, translating and search errors."""
 
-import json
+import dataclasses
 import os
 import re
 import statistics
@@ -16,6 +16,7 @@ from benchmarks.corpora import SHARED, Corpus, CorpusName
 from benchmarks.measuring import QPD, bleu, print_markdown, timed, write_lines
 from qpd_core import Translator
 from qpd_core.model.description import open_model
+from qpd_core.phrase.settings import DecoderSettings
 from qpd_core.text.escape import escape, unescape
 from qpd_pipelines.experiment import load_experiment
 from qpd_pipelines.steps.train import all_steps
@@ -101,11 +102,9 @@ def _search_errors(data: Corpus, decoder: list[Any]) -> Iterator[list[Any]]:
     if not model.exists():
         ini = re.sub(r"path=\S*lm\.bin", f"path={work}/lm.arpa", (work / "tuned.ini").read_text())
         subprocess.run([*QPD, "moses", "import", write_lines(work / "text.ini", [ini]), model], check=True)
-        description = json.loads((model / "model.json").read_text())
-        description["search"]["decoder"] = {}  # Our default search, in place of the file's.
-        (model / "model.json").write_text(json.dumps(description))
+    imported = open_model(model).with_search(decoder=dataclasses.asdict(DecoderSettings()))
     text = data.work / f"moses-text/test.{data.languages[0]}"
-    ours = [best.score for (best,) in Translator(open_model(model)).stream(text.read_text().split("\n")[:-1])]
+    ours = [best.score for (best,) in Translator(imported).stream(text.read_text().split("\n")[:-1])]
     listed = timed([*decoder, work / "moses2.ini", *CUBE_100, "-output-hypo-score"], text).output
     theirs = [float(line.split()[0]) for line in listed]
     for name, own, other in (("QPD, default", ours, theirs), ("Moses2, cube 100", theirs, ours)):

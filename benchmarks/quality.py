@@ -1,6 +1,5 @@
 """BLEU: the main results, and the counterparts of Tables 10, 11 and 14 of Gimpel and Smith (2014)."""
 
-import dataclasses
 import statistics
 import time
 from collections.abc import Iterator
@@ -89,8 +88,6 @@ def _searches(model: Model) -> Iterator[tuple[str, str, Model]]:
     for system in ("phrase", "qpd-target", "qpd"):
         for preset in ("fast", "default", "paper"):
             yield system, f"preset `{preset}`", model.with_preset(preset)
-    usual = model.description.search
     for source, target in LENGTH_LIMITS:
-        parsing = dataclasses.replace(usual.parsing, max_source_length=source, max_target_length=target)
-        description = dataclasses.replace(model.description, search=dataclasses.replace(usual, parsing=parsing))
-        yield "qpd", f"lengths {source}, {target}", Model(model.parts, description)
+        limits = {"max_source_length": source, "max_target_length": target}
+        yield "qpd", f"lengths {source}, {target}", model.with_search(parsing=limits)

@@ -10,7 +10,7 @@ import numpy as np
 from qpd_core.formats.conllu import format_conllu
 from qpd_core.model.sentence import Sentence
 from qpd_core.syntax.trees import untagged
-from qpd_core.systems.system import Candidates, Phrase
+from qpd_core.systems.system import Candidates, Phrase, own_words
 
 
 class Piece(NamedTuple):
@@ -46,12 +46,24 @@ class Translation:
         written = 0
         for start, candidates, rank in self.pieces:
             first = len(phrases)
-            for source, target, parent, links in candidates.phrases(rank):
+            for source, target, parent, links, gaps in candidates.phrases(rank):
                 spans = (source[0] + start, source[1] + start), (target[0] + written, target[1] + written)
                 parent = parent if parent is None or parent < 0 else parent + first
-                phrases.append(Phrase(*spans, parent, [(i + start, j + written) for i, j in links]))
+                links = [(i + start, j + written) for i, j in links]
+                phrases.append(Phrase(*spans, parent, links, tuple(gap + first for gap in gaps)))
             written += len(candidates.tokens(rank))
         return phrases
+
+    @property
+    def heads(self) -> list[int] | None:
+        """Each token's parent, counted from 1 with 0 for a root, if the system builds a tree over the words."""
+        heads: list[int] = []
+        for _, candidates, rank in self.pieces:
+            if candidates.heads is None:
+                return None
+            values, offsets = candidates.heads
+            heads += [head and head + len(heads) for head in values[offsets[rank] : offsets[rank + 1]].tolist()]
+        return heads or None
 
     def to_json(self) -> dict[str, Any]:
         phrases = self.phrases
@@ -63,8 +75,10 @@ class Translation:
             "source_tokens": list(self.sentence.words),
             "source_heads": self.sentence.heads,
             "tokens": self.tokens,
+            "heads": self.heads,
             "phrases": [
-                {"source": source, "target": target, "parent": parent} for source, target, parent, _ in phrases
+                {"source": source, "target": target, "parent": parent} | ({"gaps": gaps} if gaps else {})
+                for source, target, parent, _, gaps in phrases
             ],
             "links": sorted(link for phrase in phrases for link in phrase.links),
             "fell_back": any(piece.candidates.fell_back for piece in self.pieces),
@@ -72,15 +86,15 @@ class Translation:
         }
 
     def to_conllu(self) -> str:
-        """A phrase's first word stands for it, and its other words hang from that."""
+        """Without a tree over the words, a phrase's first word stands for it, and its other words hang from that."""
         phrases, heads, notes = self.phrases, [0] * len(self.tokens), ["_"] * len(self.tokens)
-        for number, (source, (start, end), parent, _) in enumerate(phrases, 1):
-            if start < end:
-                heads[start:end] = [
-                    0 if parent is None or parent < 0 else phrases[parent].target[0] + 1,
-                    *[start + 1] * (end - start - 1),
-                ]
-                notes[start:end] = [f"Phrase={number}|Source={source[0] + 1}-{source[1]}"] * (end - start)
+        for number, (source, target, parent, _, gaps) in enumerate(phrases, 1):
+            own = own_words(target, [phrases[gap].target for gap in gaps])
+            for word in own:
+                above = 0 if parent is None or parent < 0 else phrases[parent].target[0] + 1
+                heads[word] = above if word == own[0] else own[0] + 1
+                notes[word] = f"Phrase={number}|Source={source[0] + 1}-{source[1]}"
+        heads = self.heads or heads
         comments = [f"source = {' '.join(self.source.split())}", f"translation = {self.text}"]
         return format_conllu(self.tokens, untagged(heads), comments, notes)
 

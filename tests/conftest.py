@@ -1,14 +1,17 @@
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
 from qpd_jobs.cluster import Cluster, SparkSettings
 from qpd_pipelines import train
+from qpd_pipelines.running import run_steps
+from qpd_pipelines.steps.rules import StructureModel, TreeModel
 from tests.support import toy
 from tests.support.experiments import RAW_TEXT, experiment
 
 SHARED = Path(__file__).parent.parent.parent / "shared"
-ALL_SYSTEMS = ["phrase", "phrase-rerank", "qpd-target", "qpd"]
+ALL_SYSTEMS = ["phrase", "phrase-rerank", "qpd-target", "qpd", "hiero", "hiero-dependency"]
 
 
 @pytest.fixture(scope="session")
@@ -61,3 +64,14 @@ def random_run(tmp_path_factory):
     settings = {"phrases": {"max_length": 3}, "clusters": {"count": 2}, "dependencies": {"min_occurrences_in_model": 1}}
     train(experiment(folder, **settings, spark={"master": "local[2]", "partitions": 3}))
     return folder / "run", pairs
+
+
+@pytest.fixture(scope="session")
+def rule_run(tmp_path_factory):
+    """The tables and parts of `hiero-dependency`, with so few rules that every derivation can be listed."""
+    folder, pairs = tmp_path_factory.mktemp("rules"), toy.random_pairs(16, seed=4)
+    for name in ("train", "dev", "test"):
+        toy.write_pairs(folder, name, pairs if name == "train" else toy.random_pairs(3, 1))
+    settings = experiment(folder, spark={"master": "local[2]", "partitions": 2})
+    run_steps([StructureModel(settings, "hiero"), TreeModel(settings)])
+    return SimpleNamespace(folder=folder / "run", pairs=pairs, settings=settings)

@@ -58,9 +58,11 @@ def sum_counts(
     return exchange(count_parts(cluster, parts, counter, earlier), plan_buckets(cluster, parts, counter, together))
 
 
-def earlier_counts(run: Run, tables: Sequence[Table], recount: Callable[[Run, int, pa.Table], Counts]) -> Earlier:
+def earlier_counts(
+    run: Run, tables: Sequence[Table], recount: Callable[[Run, int, pa.Table], Counts], *partition: str
+) -> Earlier:
     """There is a table for each kind. `recount` turns a kind's rows back into counts, in this run's numbering."""
-    stored = [run.previous.table(table) for table in tables] if run.previous else []
+    stored = [run.previous.table(table, *partition) for table in tables] if run.previous else []
     loaders = [
         partial(_load, partial(recount, run, kind), kind, table, part)
         for kind, table in enumerate(stored)

@@ -1,9 +1,9 @@
 """Count n-grams, estimate a Kneser-Ney model into a table, and write it as ARPA."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pyarrow as pa
@@ -17,12 +17,15 @@ from qpd_core.lm.model import BEGIN, END, UNKNOWN
 from qpd_core.lm.settings import NgramSettings
 from qpd_core.text.escape import escape
 from qpd_jobs.cluster import Cluster
-from qpd_jobs.counting import Bucket, count_parts, earlier_counts, exchange, plan_buckets
+from qpd_jobs.counting import Bucket, Counter, Earlier, count_parts, earlier_counts, exchange, plan_buckets
 from qpd_jobs.inputs import read_every, target_text_parts
 from qpd_jobs.run import Run
 from qpd_jobs.tables import StoredTable
 from qpd_schemas.corpus import CORPUS
 from qpd_schemas.language_model import NGRAMS
+
+if TYPE_CHECKING:
+    from pyspark import RDD
 
 log = logging.getLogger(__name__)
 
@@ -32,26 +35,42 @@ def estimate_language_model(
 ) -> dict[str, Any]:
     """`merge` says that the previous run's counts hold, for it had the same order and monolingual text."""
     parts, counter = target_text_parts(run), partial(_count, run, settings.order)
-    # Both shuffles go by one word of the n-gram, so the same ranges balance them.
-    bounds = plan_buckets(cluster, parts, counter, together=[1])
     earlier = None
     if merge:
         new = {(run.table(CORPUS), part) for part in run.new_parts()}
         earlier = earlier_counts(run, [NGRAMS], partial(_earlier_windows, settings.order))._replace(
             parts=set(parts) - new
         )
-    shards = exchange(count_parts(cluster, parts, counter, earlier), bounds)
-    smoothing = kneser_ney.choose_smoothing(cluster.finish(_gather_statistics, shards, "Counting n-grams"))
+    estimates, smoothing = estimate_ngrams(cluster, parts, counter, settings, earlier)
     if smoothing.fallback_orders:
         log.warning(
             "The target text is too small or too repetitive for Kneser-Ney discounts of order %s, so they are %s.",
             ", ".join(map(str, smoothing.fallback_orders)),
             ", ".join(map(str, kneser_ney.FALLBACK_DISCOUNTS)),
         )
-    estimates = exchange(shards.flatMap(partial(_estimate, smoothing, settings)).keyBy(_only_kind), bounds)
     sizes = np.sum(cluster.finish(partial(_write, run), estimates, "Estimating n-grams"), axis=0).tolist()
     write_arpa(run.arpa, sizes, partial(_arpa_batches, run.table(NGRAMS)))
     return {"ngram_counts": sizes, "discounts": smoothing.discounts[:, 1:].tolist()}
+
+
+def estimate_ngrams(
+    cluster: Cluster, parts: Sequence[Any], counter: Counter[Any], settings: NgramSettings, earlier: Earlier | None
+) -> "tuple[RDD[Bucket], kneser_ney.Smoothing]":
+    """From a counter of windows to buckets of estimated n-grams, keyed in reading order."""
+    # Both shuffles go by one word of the n-gram, so the same ranges balance them.
+    bounds = plan_buckets(cluster, parts, counter, together=[1])
+    shards = exchange(count_parts(cluster, parts, counter, earlier), bounds)
+    smoothing = kneser_ney.choose_smoothing(cluster.finish(_gather_statistics, shards, "Counting n-grams"))
+    return exchange(shards.flatMap(partial(_estimate, smoothing, settings)).keyBy(_only_kind), bounds), smoothing
+
+
+def estimate_columns(sums: np.ndarray) -> dict[str, Any]:
+    probabilities = (sums[:, kneser_ney.PROBABILITY] / kneser_ney.ONE).astype(np.float32)
+    return {
+        "count": sums[:, kneser_ney.COUNT],
+        "log_probability": pa.array(probabilities, mask=sums[:, kneser_ney.KEPT] == 0),
+        "log_backoff": sums[:, kneser_ney.BACKOFF] / kneser_ney.ONE,
+    }
 
 
 def _only_kind(_: Counts) -> int:
@@ -99,9 +118,7 @@ def _write(run: Run, bucket: Bucket) -> np.ndarray:
         "starts_sentence": keys[:, 0] == kneser_ney.BEGIN,
         "words": run.open_parts().target_words.spell_phrases(from_padded(keys), spelt),
         "ends_sentence": (keys == kneser_ney.END).any(axis=1),
-        "count": sums[:, kneser_ney.COUNT],
-        "log_probability": pa.array((sums[:, kneser_ney.PROBABILITY] / kneser_ney.ONE).astype(np.float32), mask=~kept),
-        "log_backoff": sums[:, kneser_ney.BACKOFF] / kneser_ney.ONE,
+        **estimate_columns(sums),
     }
     run.table(NGRAMS).write(bucket.number, columns)
     return np.bincount(order[kept], minlength=keys.shape[1] + 1)[1:]

@@ -60,6 +60,12 @@ def compile_phrase_table(run: Run) -> None:
         part.facts |= {"scores": list(TRANSLATION_SCORES), "language_models": [LANGUAGE_MODEL]}
 
 
+def per_symbol(phrases: Ragged, numbers: np.ndarray, padded: np.ndarray) -> pa.ListArray:
+    """Each row of a matrix, cut to the length of its phrase."""
+    lengths = phrases.offsets[numbers + 1] - phrases.offsets[numbers]
+    return pa.ListArray.from_arrays(offsets_of(lengths), padded[np.arange(padded.shape[1]) < lengths[:, None]])
+
+
 def _index(parts: Parts) -> tuple[PhraseIndex, PhraseIndex, int]:
     index = parts.part(PHRASE_INDEX)
     return index.load("sources", PhraseIndex), index.load("targets", PhraseIndex), index.facts["max_length"]
@@ -91,7 +97,7 @@ def _earlier_pairs(run: Run, _: int, rows: pa.Table) -> Counts:
         number_phrases(sources, parts.source_words, rows["source"]),
         number_phrases(targets, parts.target_words, rows["target"]),
     ]
-    links = np.maximum(to_padded(from_arrow(pc.struct_field(variants, "links")), max_length), 0)
+    links = to_padded(from_arrow(pc.struct_field(variants, "links")), max_length, 0)
     # Only two margins are ever used: each variant's total, and each pair's orientations. This table has both.
     sums, firsts = np.zeros((len(variants), 6), np.int64), counts.offsets[:-1]
     sums[firsts] = np.array(pc.list_flatten(rows["orientation_counts"])).reshape(-1, 6)
@@ -102,12 +108,11 @@ def _earlier_pairs(run: Run, _: int, rows: pa.Table) -> Counts:
 
 def _write_pairs(run: Run, bucket: Bucket) -> int:
     parts, (keys, sums) = run.open_parts(), bucket.counts
-    sources, targets, max_length = _index(parts)
+    sources, targets, _ = _index(parts)
     lexicon = Lexicon(parts.part(LEXICON).load("translations", SortedRows), sources.phrases, targets.phrases)
     pairs = estimate_pairs(bucket.counts, parts.part(PHRASE_INDEX).array("targets.count"), lexicon)
 
-    lengths = targets.phrases.offsets[keys[:, 1] + 1] - targets.phrases.offsets[keys[:, 1]]
-    links = pa.ListArray.from_arrays(offsets_of(lengths), keys[:, 2:][np.arange(max_length) < lengths[:, None]])
+    links = per_symbol(targets.phrases, keys[:, 1], keys[:, 2:])
     variants = pa.StructArray.from_arrays([links, sums[:, :3].sum(axis=1)], ["links", "count"])
     columns = {
         "source": parts.source_words.spell_phrases(sources.phrases, pairs.source),
@@ -134,5 +139,5 @@ def _pair_batches(run: Run, max_length: int) -> Iterator[PairBatch]:
             np.array(batch["target_id"]),
             np.column_stack([batch[score] for score in TRANSLATION_SCORES]),
             np.column_stack([batch[score] for score in REORDERING_SCORES]),
-            np.maximum(to_padded(links, max_length), 0).astype(link_type(max_length)),
+            to_padded(links, max_length, 0).astype(link_type(max_length)),
         )

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 import pyarrow as pa
 
-from qpd_core.arrays.ragged import Ragged, offsets_of
+from qpd_core.arrays.ragged import concatenate
 from qpd_core.syntax.clusters import RARE, cluster_words
 from qpd_core.syntax.parsers import load_parser
 from qpd_core.syntax.projection import project
@@ -37,9 +37,7 @@ def cluster_target_words(run: Run, settings: ClusterSettings) -> None:
         clusters = clusters[:-1]
     else:
         sample = sample_sentences(target_text_parts(run), "target", settings.sample_words)
-        pieces = list(map(words.encode_phrases, sample))
-        lengths = np.concatenate([np.diff(piece.offsets) for piece in pieces])
-        text = Ragged(np.concatenate([piece.values for piece in pieces]), offsets_of(lengths))
+        text = concatenate(list(map(words.encode_phrases, sample)))
         clusters = cluster_words(text, len(words), settings.count, settings.min_count, settings.passes)
     run.table(CLUSTERS).write(0, {"word": listed["word"], "cluster": clusters, "count": listed["count"]})
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from itertools import chain
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -38,6 +38,14 @@ def offsets_of(lengths: Sequence[int] | np.ndarray) -> np.ndarray:
 def from_rows(rows: Iterable[Sequence[int] | np.ndarray]) -> Ragged:
     rows = list(rows)
     return Ragged(np.fromiter(chain.from_iterable(rows), np.int32), offsets_of([len(each) for each in rows]))
+
+
+def concatenate(pieces: Sequence[Any]) -> Any:
+    """The rows of several `Ragged`s, or of several arrays."""
+    if not isinstance(pieces[0], Ragged):
+        return np.concatenate(pieces)
+    lengths = np.concatenate([np.diff(piece.offsets) for piece in pieces])
+    return Ragged(np.concatenate([piece.values for piece in pieces]), offsets_of(lengths))
 
 
 def to_rows(ragged: Ragged) -> list[list[int]]:
@@ -78,9 +86,9 @@ def from_padded(matrix: np.ndarray) -> Ragged:
     return Ragged(matrix[present], offsets_of(present.sum(axis=1)))
 
 
-def to_padded(ragged: Ragged, width: int) -> np.ndarray:
-    """A matrix whose rows end in -1s, and so sort as the sequences do."""
-    matrix = np.full((len(ragged.offsets) - 1, width), -1, np.int32)
+def to_padded(ragged: Ragged, width: int, padding: int = -1) -> np.ndarray:
+    """Rows that end in -1s sort as the sequences do."""
+    matrix = np.full((len(ragged.offsets) - 1, width), padding, np.int32)
     matrix[np.arange(width) < np.diff(ragged.offsets)[:, None]] = ragged.values
     return matrix
 

@@ -37,7 +37,7 @@ class Tuples(NamedTuple):
 
 def count_lexical_dependencies(target: Ragged, heads: Ragged, clusters: np.ndarray) -> Iterator[Counts]:
     """For each lexical family: keys are the parent, the child and the direction."""
-    parents, places = _parent_places(heads), np.arange(len(heads.values))
+    parents, places = parent_places(heads), np.arange(len(heads.values))
     direction = np.where(parents == NULL, ROOT, np.where(places < parents, LEFT, RIGHT))
     for family in LEXICAL_FAMILIES:
         words = target.values if family.given[0].aspect == Aspect.WORD else clusters[target.values]
@@ -53,7 +53,7 @@ def count_dependencies(
     min_occurrences: int,
 ) -> Iterator[Counts]:
     """For each family: keys are its fields, the shape, and any lexical dependency's parent and child."""
-    pairs, parents, target = extract_pairs(bitext, max_length), _parent_places(heads), bitext.target.values
+    pairs, parents, target = extract_pairs(bitext, max_length), parent_places(heads), bitext.target.values
     aspects = {Aspect.WORD: target, Aspect.CLUSTER: clusters[target]}
     for aspect, words, spans in [
         (Aspect.PHRASE, target, pairs.target),
@@ -77,7 +77,7 @@ def extract_tuples(pairs: PhrasePairs, parents: np.ndarray, *, string_to_tree: b
     return Tuples(*np.ascontiguousarray(rows.T))
 
 
-def _parent_places(heads: Ragged) -> np.ndarray:
+def parent_places(heads: Ragged) -> np.ndarray:
     first_words = np.repeat(heads.offsets[:-1], np.diff(heads.offsets))
     return np.where(heads.values == 0, NULL, first_words + heads.values - 1)
 

@@ -4,9 +4,11 @@ import html
 import re
 import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import groupby
 from typing import Any
 
 from qpd_core.explanation.arcs import arc_heights
+from qpd_core.systems.system import own_words
 
 LETTER, PADDING, GAP, BOX, LEVEL, BAND, MARGIN = 8.5, 5, 8, 26, 13, 56, 22
 """In pixels. The font is monospaced, so that widths can be known here."""
@@ -31,11 +33,15 @@ def draw(structure: Mapping[str, Any]) -> str:
     width = inner + MARGIN
     source, target = (_centred(side, cuts, width) for side, cuts in zip(words, spans, strict=True))
     boxes = [
-        [_around(places[start:end]) for start, end in cuts]
+        [_boxes(places, cuts, phrase, number) for number, phrase in enumerate(phrases)]
         for places, cuts in zip((source, target), spans, strict=True)
     ]
     heads = [head - 1 for head in structure["source_heads"] or ()]
-    parents = [phrase["parent"] for phrase in phrases if phrase["parent"] is not None]
+    if structure.get("heads"):
+        parents, nodes = [head - 1 for head in structure["heads"]], target
+    else:
+        parents = [phrase["parent"] for phrase in phrases if phrase["parent"] is not None]
+        nodes = [_around(each) for each in boxes[1]]
     top = _depth(heads)
     bottom = top + BOX + BAND
     height = bottom + BOX + _depth(parents)
@@ -51,7 +57,7 @@ def draw(structure: Mapping[str, Any]) -> str:
         *(_text(word, _middle(place), top + 18) for word, place in zip(words[0], source, strict=True)),
         *(_text(word, _middle(place), bottom + 18) for word, place in zip(words[1], target, strict=True)),
         *_tree(heads, source, top, -1),
-        *_tree(parents, boxes[1], bottom + BOX, 1),
+        *_tree(parents, nodes, bottom + BOX, 1),
     ]
     return (
         f'<svg xmlns="http://www.w3.org/2000/svg" class="qpd" role="img" width="{width:g}" height="{height}"'
@@ -61,7 +67,7 @@ def draw(structure: Mapping[str, Any]) -> str:
 
 
 def _places(words: Sequence[str], phrases: Sequence[Sequence[int]], left: float) -> list[Span]:
-    starts, places = {start for start, _ in phrases}, []
+    starts, places = {edge for span in phrases for edge in span}, []
     for position, word in enumerate(words):
         left += GAP * (position > 0 and position in starts)
         letters = sum(
@@ -80,6 +86,13 @@ def _centred(words: Sequence[str], phrases: Sequence[Sequence[int]], width: floa
     return places
 
 
+def _boxes(places: Sequence[Span], cuts: Sequence[Sequence[int]], phrase: Mapping[str, Any], number: int) -> list[Span]:
+    """One for each run of a phrase's own words."""
+    own = own_words(cuts[number], [cuts[gap] for gap in phrase.get("gaps", ())])
+    runs = groupby(enumerate(own), lambda entry: entry[1] - entry[0])
+    return [_around([places[word] for _, word in run]) for _, run in runs]
+
+
 def _around(places: Sequence[Span]) -> Span:
     return min((left for left, _ in places), default=0), max((right for _, right in places), default=0)
 
@@ -92,13 +105,17 @@ def _depth(parents: Sequence[int]) -> int:
     return (max(arc_heights(parents).values(), default=0) + 1) * LEVEL + MARGIN if parents else MARGIN // 2
 
 
-def _phrase(source: Span, target: Span, top: int, hue: int) -> str:
-    bottom = top + BOX + BAND
+def _phrase(sources: Sequence[Span], targets: Sequence[Span], top: int, hue: int) -> str:
+    """A rule whose words are in several runs has no band: its colour and its links join them."""
+    bottom, band = top + BOX + BAND, ""
     boxes = "".join(
         f'<rect x="{left:g}" y="{y}" width="{right - left:g}" height="{BOX}" rx="4" opacity=".3"/>'
-        for (left, right), y in ((source, top), (target, bottom))
+        for runs, y in ((sources, top), (targets, bottom))
+        for left, right in runs
     )
-    band = f"M{source[0]:g} {top + BOX}H{source[1]:g}L{target[1]:g} {bottom}H{target[0]:g}z"
+    if len(sources) == len(targets) == 1:
+        (source,), (target,) = sources, targets
+        band = f"M{source[0]:g} {top + BOX}H{source[1]:g}L{target[1]:g} {bottom}H{target[0]:g}z"
     return f'<g fill="hsl({hue},75%,52%)">{boxes}<path d="{band}" opacity=".12"/></g>'
 
 

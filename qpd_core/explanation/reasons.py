@@ -5,6 +5,8 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from qpd_core.dependency.features import GROUPS
+from qpd_core.hiero.dependency.language_model import MODEL_FEATURES
+from qpd_core.hiero.dependency.trees import TREE_FEATURES
 from qpd_core.phrase.settings import LatticeSettings
 from qpd_core.systems.registry import SYSTEMS
 from qpd_core.translation import Translation
@@ -49,9 +51,8 @@ def explain(translator: Translator, line: str, trees: Trees | None = None) -> Ex
     rivals = [("runner-up", each) for each in runner_up]
     if SYSTEMS[best.system].stored_in == "lattices":
         # A lattice of one path, found as `phrase` finds it, gives that output this system's features.
-        model, search = translator.model, translator.model.description.search
-        narrow = dataclasses.replace(search, lattice=LatticeSettings.best_path_of(search.decoder))
-        path_only = dataclasses.replace(model, description=dataclasses.replace(model.description, search=narrow))
+        narrow = LatticeSettings.best_path_of(translator.model.description.search.decoder)
+        path_only = translator.model.with_search(lattice=dataclasses.asdict(narrow))
         coarse = next(translator.using(path_only, best.system).stream([line], trees))[0]
         if coarse.tokens != best.tokens:
             rivals.append(("phrase-based output", coarse))
@@ -63,7 +64,8 @@ def explain(translator: Translator, line: str, trees: Trees | None = None) -> Ex
 
 
 def group_of(feature: str) -> str:
-    return next((group for group, features in GROUPS.items() if feature in features), "phrase")
+    groups = GROUPS | {"tree_building": TREE_FEATURES, "dependency_model": MODEL_FEATURES}
+    return next((group for group, features in groups.items() if feature in features), "phrase")
 
 
 def _less(one: Mapping[str, float], other: Mapping[str, float]) -> dict[str, float]:

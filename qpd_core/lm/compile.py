@@ -35,7 +35,7 @@ def compile_arpa(location: str, folder: Path) -> None:
         model = NgramModel(slots, len(vocabulary), 0, 0)
         for batch in chain(unigrams, batches):
             _insert_batch(model, vocabulary, batch, len(reader.sizes), location)
-        _link_states(slots)
+        link_states(slots)
 
         vocabulary.write(folder / WORDS_FILE)
         part.facts |= {"order": len(reader.sizes), "word_count": len(vocabulary), "ngram_counts": reader.sizes}
@@ -58,14 +58,14 @@ def _insert_batch(model: NgramModel, vocabulary: Vocabulary, batch: NgramBatch, 
         problem = "This n-gram has a word that is not among the unigrams."
         raise InputError(problem, REBUILD, location, batch.first_line + int(strangers[0]))
     probabilities = np.maximum(batch.probabilities, LOWEST_LOG_10) * LOG_10
-    inserted = _insert(model, ngrams, probabilities, batch.backoffs * (LOG_10 if batch.order < order else 0.0))
+    inserted = insert_ngrams(model, ngrams, probabilities, batch.backoffs * (LOG_10 if batch.order < order else 0.0))
     if inserted < len(ngrams):
         problem = "The model lacks this n-gram's context, its words but the last."
         raise InputError(problem, REBUILD, location, batch.first_line + inserted)
 
 
 @hot
-def _insert(model: NgramModel, ngrams: np.ndarray, probabilities: np.ndarray, backoffs: np.ndarray) -> int:
+def insert_ngrams(model: NgramModel, ngrams: np.ndarray, probabilities: np.ndarray, backoffs: np.ndarray) -> int:
     """Add n-grams, shorter ones being in already, and return how many went in. For now `state` marks a context."""
     last = ngrams.shape[1] - 1
     for index in range(len(ngrams)):
@@ -84,7 +84,7 @@ def _insert(model: NgramModel, ngrams: np.ndarray, probabilities: np.ndarray, ba
 
 
 @hot
-def _link_states(slots: np.ndarray) -> None:
+def link_states(slots: np.ndarray) -> None:
     """An n-gram that is no context and has no back-off weight cannot affect what follows: its state is shorter."""
     for index in range(len(slots)):
         slots[index].state = index if slots[index].state or slots[index].backoff != 0 else ABSENT

@@ -125,7 +125,7 @@ def _levels(windows: Counts) -> Iterator[Level]:
         adjusted = raw
         if size < order:
             extensions = np.diff(np.searchsorted(run_starts(keys, size + 1), starts))
-            adjusted = np.where(first_word == BEGIN, raw, extensions)
+            adjusted = np.where(keys[starts[:-1], size] == NOTHING, raw, extensions)
         real = first_word != NOTHING
         yield Level(ngrams[real], raw[real], adjusted[real], place_below[starts[:-1]][real])
         place_below = (np.cumsum(real) - 1)[run_numbers(starts)]

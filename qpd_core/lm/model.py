@@ -25,12 +25,12 @@ class LanguageModel:
         slots = part.array("slots")
         begin = int(slots["state"][self._numbers.pop(BEGIN)])
         self.ngrams = NgramModel(slots, part.facts["word_count"], begin, self._numbers.pop(END))
-        self._unknown = self._numbers.pop(UNKNOWN)
+        self.unknown = self._numbers.pop(UNKNOWN)
 
     def number(self, word: str) -> int:
         """A user's ARPA file may or may not escape its words."""
         number = self._numbers.get(escape(word))
-        return self._numbers.get(word, self._unknown) if number is None else number
+        return self._numbers.get(word, self.unknown) if number is None else number
 
     def encode(self, words: Iterable[str]) -> np.ndarray:
         return np.array([self.number(word) for word in words], np.int32)

@@ -3,7 +3,7 @@
 import dataclasses
 import os
 import shutil
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, get_type_hints
@@ -40,12 +40,13 @@ class Model:
     description: Description
 
     def with_preset(self, preset: str) -> "Model":
+        sections = PRESETS[preset].items()
+        return self.with_search(**{name: values for name, values in sections if hasattr(self.description.search, name)})
+
+    def with_search(self, **sections: Mapping[str, Any]) -> "Model":
+        """The same weights, with some settings of some sections changed."""
         search = self.description.search
-        changed = {
-            name: dataclasses.replace(getattr(search, name), **values)
-            for name, values in PRESETS[preset].items()
-            if hasattr(search, name)
-        }
+        changed = {name: dataclasses.replace(getattr(search, name), **values) for name, values in sections.items()}
         return Model(self.parts, dataclasses.replace(self.description, search=dataclasses.replace(search, **changed)))
 
     def verify(self) -> None:
@@ -72,7 +73,7 @@ def open_model(location: str | os.PathLike[str]) -> Model:
     folder = folder.resolve()
     content = read_versioned_json(folder / MODEL_FILE)
     search = SearchSettings(
-        **{name: kind(**content["search"][name]) for name, kind in get_type_hints(SearchSettings).items()}
+        **{name: kind(**content["search"].get(name, {})) for name, kind in get_type_hints(SearchSettings).items()}
     )
     systems = {name: Tuned(**tuned) for name, tuned in content["systems"].items()}
     for name in content["parts"]:
@@ -90,8 +91,8 @@ def write_model(folder: Path, parts: Parts, description: Description) -> None:
     write_json(folder / MODEL_FILE, {"format": FORMAT_VERSION, **dataclasses.asdict(description)})
 
 
-def parts_of(systems: Iterable[str]) -> list[str]:
-    return list(dict.fromkeys(part for name in systems for part in SYSTEMS[name].parts))
+def parts_of(systems: Iterable[str], settings: SearchSettings) -> list[str]:
+    return list(dict.fromkeys(part for name in systems for part in SYSTEMS[name].parts_for(settings)))
 
 
 def _link_or_copy(source: str, destination: str) -> None:

@@ -22,6 +22,16 @@ PHRASE_TABLE = "phrase_table"
 CLUSTER_INDEX = "cluster_index"
 DEPENDENCIES = "dependencies"
 SOURCE_PARSER = "source_parser"
+TARGET_PARSER = "target_parser"
+RULE_STRUCTURES = "rule_structures"
+TREE_MODEL = "tree_model"
+HIERO = "hiero"
+"""The name of a grammar."""
+
+
+def grammar_parts(grammar: str) -> tuple[str, str]:
+    """Its sides, and its rules."""
+    return f"{grammar}_sides", f"{grammar}_rules"
 
 
 def write_vocabularies(folder: Path, source: Vocabulary, target: Vocabulary) -> None:
@@ -59,9 +69,16 @@ class Parts:
 
     @functools.cached_property
     def source_parser(self) -> "Parser":
+        return self._parser(SOURCE_PARSER)
+
+    @functools.cached_property
+    def target_parser(self) -> "Parser":
+        return self._parser(TARGET_PARSER)
+
+    def _parser(self, name: str) -> "Parser":
         from qpd_core.syntax.parsers import load_parser
 
-        return load_parser(self.part(SOURCE_PARSER))
+        return load_parser(self.part(name))
 
     @functools.cached_property
     def decoder(self) -> Decoder:

@@ -37,6 +37,10 @@ class OutputWords:
         self._vocabulary = vocabulary
         self._further: dict[str, int] = {}
 
+    @property
+    def further(self) -> list[str]:
+        return list(self._further)
+
     def encode(self, words: Sequence[str]) -> list[int]:
         known, further = self._vocabulary.numbers, self._further
         return [known[word] if word in known else further.setdefault(word, len(known) + len(further)) for word in words]
@@ -46,5 +50,5 @@ class OutputWords:
         return Vocabulary(self.spell(distinct.tolist())).spell_phrases(Ragged(places.astype(np.int32), phrases.offsets))
 
     def spell(self, numbers: Sequence[int]) -> list[str]:
-        known, further = self._vocabulary.words, list(self._further)
+        known, further = self._vocabulary.words, self.further
         return [known[number] if number < len(known) else further[number - len(known)] for number in numbers]

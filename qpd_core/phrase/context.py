@@ -4,18 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qpd_core.arrays.hashing import mix_pair, slot_of
-from qpd_core.jit import inline, kernel
-from qpd_core.lm.query import NgramModel, score_word
+from qpd_core.jit import inline
+from qpd_core.lm.cache import cached_score
+from qpd_core.lm.query import NgramModel
 from qpd_core.phrase.extract import DISCONTINUOUS, MONOTONE, SWAP
 from qpd_core.phrase.options import Options
 from qpd_core.phrase.table import Layout
 
 SENTENCE_START = -1
 """Stands for the option before the first."""
-
-CACHE_SIZE = 1 << 12
-CACHED_SCORE = np.dtype([("state", "i4"), ("word", "i4"), ("score", "f4"), ("next_state", "i4")])
 
 
 class Scorer(NamedTuple):
@@ -26,16 +23,6 @@ class Scorer(NamedTuple):
     layout: Layout
 
 
-@kernel
-def new_cache(scorer: Scorer) -> np.ndarray:
-    """A search asks for the same few n-grams again and again, and a hit here saves a chain of cache misses."""
-    cache = np.empty((len(scorer.language_models), CACHE_SIZE), CACHED_SCORE)
-    for model in range(len(cache)):
-        for slot in range(CACHE_SIZE):
-            cache[model, slot].word = -1
-    return cache
-
-
 @inline
 def score_option(
     scorer: Scorer, cache: np.ndarray, model: int, state: int, option: int, last: bool
@@ -44,12 +31,8 @@ def score_option(
     ngrams, options, total = scorer.language_models[model], scorer.options, np.float32(0.0)
     for position in range(options.words.offsets[option], options.words.offsets[option + 1] + last):
         word = options.lm_words[model, position] if position < options.words.offsets[option + 1] else ngrams.end
-        entry = cache[model, slot_of(mix_pair(state, word), CACHE_SIZE)]
-        if entry.state != state or entry.word != word:
-            entry.state, entry.word = state, word
-            entry.score, entry.next_state = score_word(ngrams, state, word)
-        total += entry.score
-        state = entry.next_state
+        score, state = cached_score(scorer.language_models, cache, model, state, word)
+        total += score
     return total, state  # type: ignore[return-value]
 
 

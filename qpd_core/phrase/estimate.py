@@ -56,13 +56,13 @@ def estimate_pairs(counts: Counts, target_counts: np.ndarray, lexicon: Lexicon) 
     scores = np.empty((len(count), 4))
     scores[:, 0] = count / target_counts[target]
     scores[:, 2] = count / run_sums(count, same_source)[run_numbers(same_source)]
-    scores[:, 1::2], usual = _lexical_weights(lexicon, counts.keys, counts.sums[:, :3].sum(axis=1), variants)
+    scores[:, 1::2], usual = lexical_weights(lexicon, counts.keys, counts.sums[:, :3].sum(axis=1), variants)
     reordering = (orientations + REORDERING_SMOOTHING) / (count[:, None] + 3 * REORDERING_SMOOTHING)
     return PairEstimates(source, target, count, scores, reordering, orientations, variants, usual)
 
 
 @kernel
-def _lexical_weights(
+def lexical_weights(
     lexicon: Lexicon, keys: np.ndarray, counts: np.ndarray, variants: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Under each pair's most frequent links. Each direction breaks a tie as Moses does, so that the tables agree."""
@@ -126,6 +126,8 @@ def _weight(lexicon: Lexicon, direction: int, predicted: np.ndarray, given: np.n
 
 @inline
 def _probability(translations: SortedRows, direction: int, word: int, given: int) -> float:
-    low, high = rows_under(translations, given if direction == TARGET_GIVEN_SOURCE else word)
-    found, _ = narrow(translations, 0, word if direction == TARGET_GIVEN_SOURCE else given, low, high)
+    source, target = (given, word) if direction == TARGET_GIVEN_SOURCE else (word, given)
+    if source - NULL + 1 >= len(translations.starts):  # Past the vocabulary are the gaps of rules.
+        return 1.0
+    found, _ = narrow(translations, 0, target, *rows_under(translations, source))
     return translations.values[found, direction]

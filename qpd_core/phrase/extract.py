@@ -67,14 +67,14 @@ def count_pairs(bitext: Bitext, sources: PhraseIndex, targets: PhraseIndex, max_
 def count_word_links(bitext: Bitext) -> Counts:
     """Keys are a source word and a target word. An unaligned word is linked to `NULL`."""
     source, target = bitext.source.values, bitext.target.values
-    source_places, target_places = _link_places(bitext)
+    source_places, target_places = link_places(bitext)
     lone_source, lone_target = np.delete(source, source_places), np.delete(target, target_places)
     sources = np.concatenate([source[source_places], lone_source, np.full_like(lone_target, NULL)])
     targets = np.concatenate([target[target_places], np.full_like(lone_source, NULL), lone_target])
     return count(np.stack([sources, targets], axis=1))
 
 
-def _link_places(bitext: Bitext) -> tuple[np.ndarray, np.ndarray]:
+def link_places(bitext: Bitext) -> tuple[np.ndarray, np.ndarray]:
     """The two ends of every link, as places in the sides' `values`."""
     links_per_sentence = np.diff(bitext.source_links.offsets)
     return (

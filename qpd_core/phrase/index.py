@@ -64,6 +64,27 @@ def find_phrases(index: PhraseIndex, words: np.ndarray, starts: np.ndarray, ends
 
 
 @inline
+def narrow_phrases(index: PhraseIndex, low: int, high: int, depth: int, word: int) -> tuple[int, int]:
+    """Of the phrases that share their first `depth` words, those that go on with this one."""
+    if depth == 0:
+        return index.starts[word], index.starts[word + 1]
+    low = _first_above(index.phrases, low, high, depth, word - 1)
+    return low, _first_above(index.phrases, low, high, depth, word)
+
+
+@inline
+def _first_above(phrases: Ragged, low: int, high: int, depth: int, word: int) -> int:
+    while low < high:
+        middle = (low + high) >> 1
+        place = phrases.offsets[middle] + depth
+        if place == phrases.offsets[middle + 1] or phrases.values[place] <= word:
+            low = middle + 1
+        else:
+            high = middle
+    return low
+
+
+@inline
 def _compare(phrases: Ragged, phrase: int, words: np.ndarray, start: int, end: int) -> int:
     first, length = phrases.offsets[phrase], phrases.offsets[phrase + 1] - phrases.offsets[phrase]
     for position in range(1, min(length, end - start)):

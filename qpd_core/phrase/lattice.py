@@ -6,7 +6,8 @@ import numpy as np
 
 from qpd_core.arrays.ragged import Ragged, take
 from qpd_core.jit import inline, kernel
-from qpd_core.phrase.context import Scorer, add_order_features, new_cache, score_option
+from qpd_core.lm.cache import new_cache
+from qpd_core.phrase.context import Scorer, add_order_features, score_option
 from qpd_core.phrase.options import Given, add_own_features
 from qpd_core.phrase.stacks import SearchGraph
 from qpd_core.phrase.table import PhraseTable
@@ -103,7 +104,7 @@ def cut_lattice(graph: SearchGraph, kept: np.ndarray, scorer: Scorer, table: Phr
         spans[new, 0], spans[new, 1], pairs[new] = records[old].start, records[old].end, max(records[old].pair, NO_PAIR)
     ends = np.empty((3, size), np.int32)
     scores, features = np.empty(size, np.float32), np.zeros((size, layout.size), np.float32)
-    cache = new_cache(scorer)
+    cache = new_cache(len(scorer.language_models))
     for new, old in enumerate(kept):
         edge = graph.edges[old]
         ends[0, new], ends[1, new], ends[2, new] = nodes[edge.tail], nodes[edge.head], options[edge.option]

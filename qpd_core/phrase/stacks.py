@@ -11,7 +11,8 @@ import numpy as np
 from qpd_core.arrays import heap
 from qpd_core.arrays.hashing import mix, mix_pair, next_slot, slot_of
 from qpd_core.jit import hot, inline, kernel
-from qpd_core.phrase.context import SENTENCE_START, Scorer, end_of, new_cache, reordering_score, score_option
+from qpd_core.lm.cache import new_cache
+from qpd_core.phrase.context import SENTENCE_START, Scorer, end_of, reordering_score, score_option
 
 NONE = -1
 
@@ -88,7 +89,7 @@ def open_stacks(scorer: Scorer, stack_size: int, beam_width: float, edges_per_st
         np.empty(stack_size, heap.ENTRY),
         np.full(2 * edges_per_stack + 2, NONE, np.int32),
         np.full(2 * stack_size, NONE, np.int32),
-        new_cache(scorer),
+        new_cache(len(scorer.language_models)),
         beam_width,
     )
     start = stacks.graph.nodes[0]

@@ -92,16 +92,16 @@ def write_table(
             score_phrases(model.ngrams, Ragged(numbers[phrases.values], phrases.offsets), False)
             for model, numbers in zip(language_models, lm_words, strict=True)
         ]
-        statics = np.column_stack([_log(batch.scores), -np.diff(phrases.offsets), *estimates])
+        statics = np.column_stack([floored_log(batch.scores), -np.diff(phrases.offsets), *estimates])
         part.append("table.targets", batch.targets.astype(np.int32))
         part.append("table.statics", statics.astype(np.float32))
-        part.append("table.reordering", _log(batch.reordering).astype(np.float32))
+        part.append("table.reordering", floored_log(batch.reordering).astype(np.float32))
         part.append("links", batch.links)
         np.add.at(sizes, batch.sources + 1, 1)
     np.cumsum(sizes, out=sizes)
     part.append("lm_words", lm_words)
 
 
-def _log(probabilities: np.ndarray) -> np.ndarray:
+def floored_log(probabilities: np.ndarray) -> np.ndarray:
     with np.errstate(divide="ignore"):
         return np.maximum(np.log(probabilities), LOWEST_LOG)

@@ -7,10 +7,12 @@ PRESETS: dict[str, dict[str, dict[str, Any]]] = {
     "fast": {
         "decoder": {"stack_size": 12, "pop_limit": 200},
         "lattice": {"stack_size": 50, "pop_limit": 200, "max_edges": 250},
+        "chart": {"edges_per_word": 25, "pop_limit": 20},
     },
     "paper": {
         "decoder": {"search": "stack", "stack_size": 200},
         "lattice": {"stack_size": 500, "max_edges": 2000},
+        "chart": {"edges_per_word": 10_000, "pop_limit": 1000},
         "dependencies": {"min_occurrences": 1, "min_occurrences_in_model": 1},
         "tuning": {"ssvm": {"slack_weight": 0.1}},
     },

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from typing import Any
 
+from qpd_core.systems.hiero import Hiero, HieroDependency
 from qpd_core.systems.phrase import PhraseSystem
 from qpd_core.systems.rerank import PhraseRerank, Qpd, QpdTarget
 from qpd_core.systems.system import System
@@ -12,6 +13,8 @@ SYSTEMS: dict[str, type[System[Any]]] = {
     "phrase-rerank": PhraseRerank,
     "qpd-target": QpdTarget,
     "qpd": Qpd,
+    "hiero": Hiero,
+    "hiero-dependency": HieroDependency,
 }
 
 BASELINE = "phrase"

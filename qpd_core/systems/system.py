@@ -9,6 +9,7 @@ import numpy as np
 
 from qpd_core.arrays.ragged import Ragged
 from qpd_core.dependency.settings import ParsingSettings
+from qpd_core.hiero.settings import ChartSettings, TreeSettings
 from qpd_core.model.model import Parts
 from qpd_core.model.sentence import OutputWords, Sentence
 from qpd_core.phrase.settings import DecoderSettings, LatticeSettings
@@ -25,6 +26,8 @@ class SearchSettings:
     decoder: DecoderSettings = field(default_factory=DecoderSettings)
     lattice: LatticeSettings = field(default_factory=LatticeSettings)
     parsing: ParsingSettings = field(default_factory=ParsingSettings)
+    chart: ChartSettings = field(default_factory=ChartSettings)
+    tree_building: TreeSettings = field(default_factory=TreeSettings)
 
 
 class Phrase(NamedTuple):
@@ -36,6 +39,13 @@ class Phrase(NamedTuple):
     """The place of its parent among the phrases, -1 for the root, or None where the system built no tree."""
     links: list[tuple[int, int]]
     """Source and target positions in the sentences."""
+    gaps: tuple[int, ...] = ()
+    """For a rule: the places of the phrases that fill its gaps, in source order. Its spans include theirs."""
+
+
+def own_words(span: Sequence[int], gaps: Sequence[Sequence[int]]) -> list[int]:
+    """The positions in a phrase's span that are in none of its gaps."""
+    return [place for place in range(*span) if not any(start <= place < end for start, end in gaps)]
 
 
 class Candidates(NamedTuple):
@@ -49,6 +59,8 @@ class Candidates(NamedTuple):
     """The phrases of the candidate of a given rank."""
     fell_back: bool = False
     """Whether the system's own search found nothing, and its base system's best stands in."""
+    heads: Ragged | None = None
+    """Each word's parent, counted from 1 with 0 for a root, where the system builds a tree over the words."""
 
     def tokens(self, rank: int) -> list[str]:
         return self.output_words.spell(
@@ -65,7 +77,7 @@ class System(ABC, Generic[Space]):
     """The fields of `SearchSettings` that it reads."""
     tuner: ClassVar[str]
     base: ClassVar[str | None] = None
-    """The system that must be tuned first, because `prepare` uses its weights."""
+    """The system that must be tuned first, because this one starts from its weights."""
     stored_in: ClassVar[str | None] = None
     """The table that keeps what `prepare` makes, if that is costly. Systems that name one table share it."""
     needs_source_tree: ClassVar[bool] = False
@@ -74,6 +86,11 @@ class System(ABC, Generic[Space]):
 
     def __init__(self, parts: Parts, settings: SearchSettings, base_weights: Weights | None = None) -> None:
         self.model, self.settings, self.base_weights = parts, settings, base_weights or {}
+
+    @classmethod
+    def parts_for(cls, settings: SearchSettings) -> tuple[str, ...]:
+        """`parts`, and any more that these settings call for."""
+        return cls.parts
 
     @property
     @abstractmethod

@@ -3,8 +3,10 @@
 import random
 from typing import NamedTuple
 
+from qpd_core.arrays.ragged import from_rows
 from qpd_core.formats.conllu import format_conllu
 from qpd_core.formats.links import format_links
+from qpd_core.phrase.extract import Bitext
 from qpd_core.syntax.trees import random_tree, untagged
 
 NOUNS = {"kato": "cat", "hundo": "dog", "birdo": "bird", "domo": "house", "arbo": "tree", "pomo": "apple"}
@@ -65,6 +67,12 @@ def random_pairs(count, seed=0):
         if links:
             pairs.append(Example(source, target, links, random_tree(len(source), chance), heads))
     return pairs
+
+
+def as_bitext(pairs):
+    numbers = {word: number for number, word in enumerate(sorted({w for pair in pairs for w in pair[0] + pair[1]}))}
+    words = (from_rows([numbers[word] for word in pair[side]] for pair in pairs) for side in (0, 1))
+    return Bitext(*words, *(from_rows([link[side] for link in pair.links] for pair in pairs) for side in (0, 1)))
 
 
 def write_lines(path, lines):

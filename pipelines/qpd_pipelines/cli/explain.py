@@ -2,6 +2,7 @@
 
 import json
 from collections import defaultdict
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
@@ -55,17 +56,25 @@ def _print_structure(translation: "Translation") -> None:
     arcs = text_arcs(parents) if len(parents) == len(phrases) else [""] * len(phrases)
     rows = [
         [
-            f"{arc} {' '.join(tokens[slice(*target)])}",
-            " ".join(words[slice(*source)]),
+            f"{arc} {_side(tokens, target, [phrases[gap].target for gap in gaps])}",
+            _side(words, source, [phrases[gap].source for gap in gaps]),
             f"{source[0] + 1}-{source[1]}",
             " ".join(f"{words[i]}={tokens[j]}" for i, j in links),
         ]
-        for arc, (source, target, _, links) in zip(arcs, phrases, strict=True)
+        for arc, (source, target, _, links, gaps) in zip(arcs, phrases, strict=True)
     ]
     print_table(["Phrase", "Source", "Words", "Links"], rows)
-    if heads := translation.sentence.heads:
-        lines = zip(text_arcs([head - 1 for head in heads]), words, strict=True)
-        print_table(["Source tree"], ([f"{arc} {word}"] for arc, word in lines))
+    for title, heads, nodes in (("Source", translation.sentence.heads, words), ("Target", translation.heads, tokens)):
+        if heads:
+            lines = zip(text_arcs([head - 1 for head in heads]), nodes, strict=True)
+            print_table([f"{title} tree"], ([f"{arc} {word}"] for arc, word in lines))
+
+
+def _side(words: Sequence[str], span: tuple[int, int], gaps: list[tuple[int, int]]) -> str:
+    symbols = list(words[slice(*span)])
+    for (start, end), number in sorted(zip(gaps, (1, 2), strict=False), reverse=True):
+        symbols[start - span[0] : end - span[0]] = [f"[X{number}]"]
+    return " ".join(symbols)
 
 
 def _print_reasons(explanation: "Explanation") -> None:

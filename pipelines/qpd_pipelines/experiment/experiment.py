@@ -8,6 +8,7 @@ from annotated_types import Ge, MinLen
 from pydantic import field_validator, model_validator
 
 from qpd_core.dependency.settings import DependencySettings, ParsingSettings
+from qpd_core.hiero.settings import ChartSettings, RuleSettings, TreeSettings
 from qpd_core.lm.settings import NgramSettings
 from qpd_core.phrase.settings import DecoderSettings, LatticeSettings, PhraseSettings
 from qpd_core.systems.presets import PRESETS
@@ -45,9 +46,12 @@ class Experiment(SyntaxSettings):
     language_model: LanguageModelSettings = LanguageModelSettings()
     phrases: PhraseSettings = PhraseSettings()
     dependencies: DependencySettings = DependencySettings()
+    rules: RuleSettings = RuleSettings()
     decoder: DecoderSettings = DecoderSettings()
     lattice: LatticeSettings = LatticeSettings()
     parsing: ParsingSettings = ParsingSettings()
+    chart: ChartSettings = ChartSettings()
+    tree_building: TreeSettings = TreeSettings()
     tuning: TuningSettings = TuningSettings()
     spark: SparkSettings = SparkSettings()
     schedule: ScheduleSettings = ScheduleSettings()
@@ -78,6 +82,16 @@ class Experiment(SyntaxSettings):
                     raise ValueError(
                         f"The dev set has `source_trees`, so the set `{name}` needs them too, from the same parser"
                     )
+        return self
+
+    @model_validator(mode="after")
+    def _output_is_parsed_as_the_corpus_was(self) -> Self:
+        own_parser = self.parser.target.kind != "projected" and not self.trains_on_given_trees("target")
+        if self.tree_building.language_model == "rerank-parsed" and not own_parser:
+            raise ValueError(
+                "`rerank-parsed` needs the parser that made the training trees, so give [parser.target] a `model`,"
+                ' a `treebank` or `method = "induced"`'
+            )
         return self
 
     @model_validator(mode="after")

@@ -13,6 +13,7 @@ FIXED = (
     "cleaning",
     "holdout",
     "phrases",
+    "rules",
     "clusters",
     "parser",
     "induction",
@@ -29,7 +30,7 @@ def inherited_shards(experiment: Experiment) -> list[str]:
     record, settings = previous.read_json(previous.record), experiment.model_dump(mode="json", include=set(FIXED))
     if not record:
         raise InputError("`previous` is not a finished run.", "Finish it with `qpd train`.", experiment.previous)
-    if changed := [key for key in FIXED if record["settings"][key] != settings[key]]:
+    if changed := [key for key in FIXED if record["settings"].get(key, settings[key]) != settings[key]]:
         raise InputError(f"`{changed[0]}` differs from this previous run's.", REBUILD, experiment.previous)
     return list(previous.read_json(previous.manifest_of("ReadCorpus"))["settings"]["files"])
 

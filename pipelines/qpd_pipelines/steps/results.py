@@ -31,8 +31,9 @@ class BuildModel(Step):
         return [step for system in self.experiment.trained_systems for step in _translating_steps(self, system)]
 
     def settings(self) -> dict[str, Any]:
+        used = [section for name in self.experiment.trained_systems for section in SYSTEMS[name].settings_used]
         return {
-            "search": self.experiment.search,
+            "search": {section: getattr(self.experiment, section) for section in used},
             "dev_bleu": [
                 Tune(self.experiment, name).manifest.get("facts", {}).get("dev_bleu")
                 for name in self.experiment.trained_systems

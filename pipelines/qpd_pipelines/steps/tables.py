@@ -194,15 +194,3 @@ class DependencyModel(Step):
 
     def make(self) -> Facts:
         return dependencies.compile_dependencies(self.store, self.experiment.dependencies.min_occurrences_in_model)
-
-
-MAKERS: dict[str, type[Step]] = {
-    model.TEXT: Corpus,
-    model.VOCABULARY: Vocabulary,
-    model.LANGUAGE_MODEL: LanguageModel,
-    model.PHRASE_INDEX: Phrases,
-    model.PHRASE_TABLE: PhraseTable,
-    model.CLUSTER_INDEX: ClusterPhrases,
-    model.DEPENDENCIES: DependencyModel,
-}
-"""The step that makes each part of a model."""

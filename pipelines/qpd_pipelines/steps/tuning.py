@@ -17,9 +17,9 @@ from qpd_core.tune.pool import Lists, merge_lists
 from qpd_core.tune.tuners import improve
 from qpd_jobs import tuning
 from qpd_pipelines.steps.corpus import Sentences
+from qpd_pipelines.steps.makers import maker
 from qpd_pipelines.steps.step import Facts, Product, Step
 from qpd_pipelines.steps.syntax import SentenceTrees
-from qpd_pipelines.steps.tables import MAKERS
 from qpd_schemas.corpus import DEV
 from qpd_schemas.tuning import CANDIDATES, SEARCH_SPACES
 
@@ -40,7 +40,7 @@ def describe(step: Step, tuned: Sequence[str]) -> Description:
     """A model of these tuned systems."""
     experiment, systems = step.experiment, {name: step.step(Tune, name).facts for name in tuned}
     parses = any(SYSTEMS[name].needs_source_tree for name in tuned) and not experiment.tunes_on_given_trees
-    parts = (TEXT, *parts_of(tuned), *([SOURCE_PARSER] if parses else []))
+    parts = (TEXT, *parts_of(tuned, experiment.search), *([SOURCE_PARSER] if parses else []))
     weights = {name: Tuned(facts["weights"], facts["dev_bleu"]) for name, facts in systems.items()}
     return Description(experiment.source, experiment.target, parts, experiment.search, weights)
 
@@ -55,7 +55,7 @@ class SystemStep(Step):
     def model_steps(self) -> list[Step]:
         """Those that make what the system searches with."""
         return [
-            *(self.step(MAKERS[part]) for part in (TEXT, *SYSTEMS[self.system].parts)),
+            *(maker(self, part) for part in (TEXT, *parts_of([self.system], self.experiment.search))),
             *(self.step(Tune, base) for base in self.bases),
         ]
 

@@ -1,0 +1,1 @@
+"""Hierarchical translation (Chiang 2007)."""

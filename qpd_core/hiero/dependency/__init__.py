@@ -1,0 +1,1 @@
+"""Soft string-to-dependency features (Peter, Huck, Ney and Stein 2011)."""

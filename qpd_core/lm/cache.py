@@ -1,0 +1,30 @@
+"""A search asks for the same few n-grams again and again, and a hit here saves a chain of cache misses."""
+
+import numpy as np
+
+from qpd_core.arrays.hashing import mix_pair, slot_of
+from qpd_core.jit import inline, kernel
+from qpd_core.lm.query import NgramModel, score_word
+
+CACHE_SIZE = 1 << 12
+CACHED_SCORE = np.dtype([("state", "i4"), ("word", "i4"), ("score", "f4"), ("next_state", "i4")])
+
+
+@kernel
+def new_cache(models: int) -> np.ndarray:
+    cache = np.empty((models, CACHE_SIZE), CACHED_SCORE)
+    for model in range(models):
+        for slot in range(CACHE_SIZE):
+            cache[model, slot].word = -1
+    return cache
+
+
+@inline
+def cached_score(
+    models: tuple[NgramModel, ...], cache: np.ndarray, model: int, state: int, word: int
+) -> tuple[float, int]:
+    entry = cache[model, slot_of(mix_pair(state, word), CACHE_SIZE)]
+    if entry.state != state or entry.word != word:
+        entry.state, entry.word = state, word
+        entry.score, entry.next_state = score_word(models[model], state, word)
+    return entry.score, entry.next_state

@@ -1,0 +1,175 @@
+"""`hiero` and `hiero-dependency`: the chart decoder on Chiang's rules, without and with target trees."""
+
+import functools
+from collections.abc import Callable
+from typing import ClassVar
+
+import numpy as np
+
+from qpd_core.arrays.ragged import from_rows, row, take, to_rows
+from qpd_core.hiero.decoder import ChartDecoder, Derived, Parsed, TreeBuilding
+from qpd_core.hiero.dependency.language_model import MODEL_FEATURES, load_models, score_trees
+from qpd_core.hiero.dependency.merging import TreeWeights
+from qpd_core.hiero.dependency.structure import INVALID, KINDS, Structures
+from qpd_core.hiero.dependency.trees import TREE_FEATURES, build_trees
+from qpd_core.hiero.grammar import FEATURES, NO_RULE
+from qpd_core.lm.query import NgramModel
+from qpd_core.model.model import (
+    HIERO,
+    LANGUAGE_MODEL,
+    RULE_STRUCTURES,
+    TARGET_PARSER,
+    TREE_MODEL,
+    VOCABULARY,
+    grammar_parts,
+)
+from qpd_core.model.sentence import Sentence
+from qpd_core.phrase.table import TRANSLATION_SCORES
+from qpd_core.search.forest import RIGHT_GAP
+from qpd_core.systems.system import Candidates, Phrase, SearchSettings, System, own_words
+
+
+class Hiero(System[Parsed]):
+    grammar: ClassVar[str] = HIERO
+    parts: ClassVar[tuple[str, ...]] = (VOCABULARY, LANGUAGE_MODEL, *grammar_parts(HIERO))
+    settings_used: ClassVar[tuple[str, ...]] = ("chart",)
+    tuner = "rampion"
+    fixed_features = ("unknown_words",)
+
+    @property
+    def features(self) -> list[str]:
+        return FEATURES
+
+    @functools.cached_property
+    def decoder(self) -> ChartDecoder:
+        index, rules = map(self.model.part, grammar_parts(self.grammar))
+        return ChartDecoder(self.model.source_words, self.model.target_words, index, rules, self.model.language_model())
+
+    def starting_weights(self) -> list[dict[str, float]]:
+        usual = {"word_penalty": -1.0, "unknown_words": 1.0, LANGUAGE_MODEL: 0.5, "seen_once": -0.3}
+        usual |= dict.fromkeys(TRANSLATION_SCORES, 0.2)
+        return [{feature: usual.get(feature, 0.0) for feature in self.features}]
+
+    def prepare(self, sentence: Sentence) -> Parsed:
+        return self.decoder.parse(sentence, self.settings.chart.max_span)
+
+    def search(self, space: Parsed, weights: np.ndarray, k: int) -> Candidates:
+        derived = self.decoder.decode(space, weights, self.settings.chart, k)
+        phrases = functools.partial(_phrases, self.decoder, space, derived)
+        return Candidates(
+            derived.readings.words, space.output_words, derived.features, derived.readings.scores, phrases
+        )
+
+
+class HieroDependency(Hiero):
+    settings_used = ("chart", "tree_building")
+    base = "hiero"
+
+    @classmethod
+    def parts_for(cls, settings: SearchSettings) -> tuple[str, ...]:
+        use = settings.tree_building.language_model
+        return (
+            *cls.parts,
+            RULE_STRUCTURES,
+            *[TREE_MODEL] * (use != "none"),
+            *[TARGET_PARSER] * (use == "rerank-parsed"),
+        )
+
+    @functools.cached_property
+    def features(self) -> list[str]:
+        own = self.settings.tree_building
+        return [*FEATURES, *TREE_FEATURES * own.tree_features, *MODEL_FEATURES * (own.language_model != "none")]
+
+    def starting_weights(self) -> list[dict[str, float]]:
+        """The new language model takes a share of the old one's weight."""
+        weights = dict.fromkeys(self.features, 0.0) | dict(self.base_weights)
+        if self.settings.tree_building.language_model != "none":
+            share = weights[LANGUAGE_MODEL] / 5
+            weights |= dict.fromkeys(MODEL_FEATURES[:3], share) | {LANGUAGE_MODEL: weights[LANGUAGE_MODEL] - share}
+            weights["word_penalty"] -= share
+        return [weights]
+
+    def prepare(self, sentence: Sentence) -> Parsed:
+        return self.decoder.parse(sentence, self.settings.chart.max_span, trees=True)
+
+    def search(self, space: Parsed, weights: np.ndarray, k: int) -> Candidates:
+        own = self.settings.tree_building
+        reranks = own.language_model.startswith("rerank")
+        listed = max(k, own.rerank_size) if reranks else k
+        derived = self.decoder.decode(
+            space, weights[: len(FEATURES)], self.settings.chart, listed, self._trees(weights)
+        )
+        (scores, words, uses), rules = derived.readings, derived.rules
+        heads, errors = build_trees(derived.readings, rules.symbols, rules.pointers)
+        columns = [derived.features]
+        if own.tree_features:
+            invalid = np.zeros(len(rules.numbers), np.float32)
+            invalid[rules.numbers != NO_RULE] = (
+                self._structures.kinds[rules.numbers[rules.numbers != NO_RULE]] == INVALID
+            )
+            columns += [np.add.reduceat(invalid[uses.values["label"]], uses.offsets[:-1]), errors]
+        if own.language_model == "rerank-parsed":
+            parse, spell = self.model.target_parser.parse, space.output_words.spell
+            heads = from_rows(parse(spell(tokens)).heads for tokens in to_rows(words))
+        if own.language_model != "none":
+            known = words._replace(values=np.minimum(words.values, len(self.model.target_words)))
+            columns.append(score_trees(self._models, known, heads))
+        if reranks:
+            scores = scores + columns[-1] @ weights[-len(MODEL_FEATURES) :]
+        order = np.argsort(-scores, kind="stable")[:k]
+        phrases: Callable[[int], list[Phrase]] = lambda rank: _phrases(self.decoder, space, derived, order[rank])  # noqa: E731
+        features = np.column_stack(columns)[order]
+        return Candidates(
+            take(words, order), space.output_words, features, scores[order], phrases, heads=take(heads, order)
+        )
+
+    def _trees(self, weights: np.ndarray) -> TreeBuilding:
+        own, named = self.settings.tree_building, dict(zip(self.features, weights.tolist(), strict=True))
+        invalid, *errors = (named.get(feature, 0.0) for feature in TREE_FEATURES)
+        kind_scores = np.zeros(len(KINDS), np.float32)
+        kind_scores[INVALID] = invalid if own.rules == "all" else -np.inf
+        in_search = MODEL_FEATURES * (own.language_model == "search")
+        tree_weights = TreeWeights(
+            np.array([named[feature] for feature in in_search], np.float32),
+            np.array(errors if own.merging_errors else [-np.inf] * 2, np.float32),
+        )
+        return TreeBuilding(self._structures, kind_scores, tree_weights, *[self._models] if in_search else ())
+
+    @functools.cached_property
+    def _structures(self) -> Structures:
+        return self.model.part(RULE_STRUCTURES).load("structures", Structures)
+
+    @functools.cached_property
+    def _models(self) -> tuple[NgramModel, ...]:
+        return load_models(self.model.part(TREE_MODEL))
+
+
+def _phrases(decoder: ChartDecoder, parsed: Parsed, derived: Derived, rank: int) -> list[Phrase]:
+    """A derivation's rules, glue aside, each after those that fill its gaps."""
+    phrases: list[Phrase] = []
+    unused: list[int] = []
+    for label, node, start, end in row(derived.readings.uses, rank).tolist():
+        number, symbols = derived.rules.numbers[label], row(derived.rules.symbols, label).tolist()
+        holes = [symbol for symbol in symbols if symbol < 0]
+        if number == NO_RULE and holes:
+            continue
+        fillers = [unused.pop() for _ in holes]
+        gaps = tuple(fillers if holes[:1] == [RIGHT_GAP] else reversed(fillers))
+        source = tuple(parsed.source.spans[node].tolist())
+        sources = _places(source, [phrases[gap].source for gap in gaps])
+        targets = _places((start, end), [phrases[gap].target for gap in gaps])
+        bits = [-1] * len(symbols) if number == NO_RULE else decoder.links(number)
+        links = [
+            (one, other)
+            for symbol, other, linked in zip(symbols, targets, bits, strict=False)
+            for position, one in enumerate(sources)
+            if symbol >= 0 and linked >> position & 1
+        ]
+        unused.append(len(phrases))
+        phrases.append(Phrase(source, (start, end), None, links, gaps))
+    return phrases
+
+
+def _places(span: tuple[int, ...], gaps: list[tuple[int, int]]) -> list[int]:
+    """Where each symbol starts."""
+    return own_words(span, [(start + 1, end) for start, end in gaps])
