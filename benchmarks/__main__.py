@@ -1,6 +1,6 @@
 """Each command prints Markdown tables. Finished runs are kept and used again."""
 
-from benchmarks import against_moses, faults, quality, scaling
+from benchmarks import against_moses, faults, hierarchical, phrase_dependencies, quality, scaling
 from qpd_core.commands import new_app, run_app
 
 run_app(
@@ -8,10 +8,12 @@ run_app(
         __doc__,
         quality.systems,
         quality.text_alone,
-        quality.parsers,
-        quality.features,
-        quality.search,
+        phrase_dependencies.parsers,
+        phrase_dependencies.features,
+        phrase_dependencies.search,
+        hierarchical.tree_building,
         against_moses.moses,
+        hierarchical.moses_chart,
         scaling.scaling,
         scaling.steps,
         faults.faults,

@@ -1,36 +1,38 @@
-"""BLEU: the main results, and the counterparts of Tables 10, 11 and 14 of Gimpel and Smith (2014)."""
+"""BLEU: the main results, and runs that vary one setting."""
 
 import statistics
-import time
-from collections.abc import Iterator
-from typing import Any
+from typing import Annotated, Any
+
+import typer
 
 from benchmarks.corpora import Corpus, CorpusName
-from benchmarks.measuring import bleu, bleus, print_markdown
-from qpd_core import Translator
-from qpd_core.model.description import Model, open_model
+from benchmarks.measuring import bleus, print_markdown
 from qpd_pipelines import train
 
-SYSTEMS = ["phrase", "phrase-rerank", "qpd-target", "qpd"]
-FIRST = "seed-1"
-"""The run that all variants start from."""
-PARSERS = [("files", "files"), ("files", "induced"), ("files", "random"), ("induced", "files"), ("induced", "induced")]
-TARGET_GROUPS = ["word", "cluster", "configuration"]
-LENGTH_LIMITS = [(3, 3), (3, 5), (5, 5), (5, 10), (10, 10), (10, 15), (20, 25)]
+FAMILIES = {
+    "phrase": ["phrase"],
+    "qpd": ["phrase", "phrase-rerank", "qpd-target", "qpd"],
+    "hiero": ["hiero", "hiero-dependency"],
+}
+"""Each has a run of that name, which its variants start from. They all start from the first."""
 
 
-def run(corpus: Corpus, name: str = FIRST, **changes: Any) -> dict[str, Any]:
-    if name != FIRST:
-        run(corpus)
-    settings = corpus.settings() | {"systems": SYSTEMS} | changes
-    return train(corpus.experiment(name, settings, like=None if name == FIRST else FIRST))
+def run(corpus: Corpus, family: str, variant: str = "", **changes: Any) -> dict[str, Any]:
+    like = family if variant else None if family == "phrase" else "phrase"
+    if like:
+        run(corpus, like)
+    settings = corpus.settings() | {"systems": FAMILIES[family]} | changes
+    return train(corpus.experiment(f"{family}-{variant}" if variant else family, settings, like))
 
 
-def systems(corpus: CorpusName, seeds: int = 3) -> None:
-    """Every system, from the given links and trees, for several tuning seeds."""
-    runs = [run(Corpus(corpus), f"seed-{seed}", tuning={"seed": seed}) for seed in range(1, seeds + 1)]
+def systems(
+    corpus: CorpusName, family: Annotated[str, typer.Argument(help=", ".join(FAMILIES))] = "qpd", seeds: int = 3
+) -> None:
+    """A family of systems, from the given links and trees, for several tuning seeds."""
+    runs = [run(Corpus(corpus), family)]
+    runs += [run(Corpus(corpus), family, f"seed-{seed}", tuning={"seed": seed}) for seed in range(2, seeds + 1)]
     rows = []
-    for system in SYSTEMS:
+    for system in FAMILIES[family]:
         dev, test = ([scores[system][name] for scores in runs] for name in ("dev", "test"))
         means = [statistics.fmean(each[metric] for each in test) for metric in ("bleu", "chrf", "ter")]
         spread = ", ".join(f"{each['bleu']:.2f}" for each in test)
@@ -42,52 +44,3 @@ def text_alone(corpus: CorpusName) -> None:
     """With the built-in aligner and the induced parsers."""
     scores = train(Corpus(corpus).experiment("text-alone", Corpus(corpus).settings(annotated=False)))
     print_markdown(["System", "Dev BLEU", "Test BLEU"], ([f"`{name}`", *bleus(scores, name)] for name in scores))
-
-
-def parsers(corpus: CorpusName) -> None:
-    """Table 10: `qpd` with supervised, induced and random trees."""
-    rows = []
-    for target, source in PARSERS:
-        choices = {"target": {"method": target}, "source": {"method": source}}
-        scores = run(Corpus(corpus), f"{target}-{source}", systems=["qpd"], parser=choices)
-        rows.append([each.replace("files", "supervised") for each in (target, source)] + bleus(scores, "qpd"))
-    print_markdown(["Target trees", "Source trees", "Dev BLEU", "Test BLEU"], rows)
-
-
-def features(corpus: CorpusName) -> None:
-    """Table 11: `qpd-target` without each group of features."""
-    whole = run(Corpus(corpus))
-    rows = [["none (`phrase-rerank`)", *bleus(whole, "phrase-rerank")], ["all", *bleus(whole, "qpd-target")]]
-    for dropped in TARGET_GROUPS:
-        groups = [group for group in TARGET_GROUPS if group != dropped]
-        scores = run(Corpus(corpus), f"no-{dropped}", systems=["qpd-target"], parsing={"groups": groups})
-        rows.append([f"all but `{dropped}`", *bleus(scores, "qpd-target")])
-    print_markdown(["Features", "Dev BLEU", "Test BLEU"], rows)
-
-
-def search(corpus: CorpusName) -> None:
-    """Table 14: time against BLEU, by preset and by length limits, under the same weights."""
-    data = Corpus(corpus)
-    run(data)
-    print_markdown(["System", "Search", "Test BLEU", "CPU ms a sentence"], _timed_searches(data))
-
-
-def _timed_searches(data: Corpus) -> Iterator[list[Any]]:
-    source, target = data.languages
-    lines, references, trees = data.lines(f"test.{source}"), data.lines(f"test.{target}"), f"test.{source}.conllu"
-    for system, label, model in _searches(open_model(data.work / FIRST)):
-        translator = Translator(model, system)
-        next(translator.stream(lines, data.file(trees)))  # Loads the kernels.
-        started = time.process_time()
-        translations = translator.translate(lines, data.file(trees))
-        milliseconds = 1000 * (time.process_time() - started) / len(lines)
-        yield [f"`{system}`", label, bleu(translations, references), f"{milliseconds:.1f}"]
-
-
-def _searches(model: Model) -> Iterator[tuple[str, str, Model]]:
-    for system in ("phrase", "qpd-target", "qpd"):
-        for preset in ("fast", "default", "paper"):
-            yield system, f"preset `{preset}`", model.with_preset(preset)
-    for source, target in LENGTH_LIMITS:
-        limits = {"max_source_length": source, "max_target_length": target}
-        yield "qpd", f"lengths {source}, {target}", model.with_search(parsing=limits)

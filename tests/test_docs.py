@@ -18,7 +18,7 @@ from qpd_schemas.catalogue import TABLES
 from tests.support import toy
 from tests.support.processes import CHECKOUT
 
-PAGES = [*CHECKOUT.glob("*.md"), *CHECKOUT.glob("docs/*.md")]
+PAGES = [*CHECKOUT.glob("*.md"), *CHECKOUT.glob("docs/**/*.md")]
 WITH_EXAMPLES = ["tutorial", "commands", "moses", "python", "tables"]
 LEAST = {"source": "de", "target": "en", "output": "run", "train": {"file": "corpus.tmx"}}
 
@@ -98,4 +98,4 @@ def test_links_and_named_files_exist(path):
         headings = [re.sub(r"[^\w -]", "", each).replace(" ", "-") for each in re.findall("#+ (.*)", linked.lower())]
         assert not anchor or anchor in headings, (name, anchor)
     for name in re.findall(r"`(\w+/[\w/]+\.py)`", path.read_text()):
-        assert any((CHECKOUT / folder / name).exists() for folder in ("", "qpd_core", "jobs")), name
+        assert any((CHECKOUT / folder / name).exists() for folder in ("", "qpd_core", "jobs", "pipelines")), name

@@ -9,10 +9,11 @@ from qpd_core.align.settings import AlignmentSettings, Method
 from qpd_core.commands import new_app, run_app
 from qpd_core.dependency.settings import DependencySettings, Pruning
 from qpd_core.errors import InputError
+from qpd_core.hiero.settings import MOST_SYMBOLS, RuleSettings, TreeSettings
 from qpd_core.lm.compile import compile_arpa
 from qpd_core.lm.settings import NgramSettings
 from qpd_core.model.description import open_model
-from qpd_core.model.model import LANGUAGE_MODEL
+from qpd_core.model.model import HIERO, LANGUAGE_MODEL
 from qpd_core.phrase.settings import PhraseSettings
 from qpd_core.syntax.parsers import save_parser
 from qpd_core.syntax.settings import ClusterSettings, InductionSettings
@@ -25,7 +26,11 @@ from qpd_jobs.dependencies import compile_dependencies, extract_dependencies
 from qpd_jobs.language_model import estimate_language_model
 from qpd_jobs.phrases import index_cluster_phrases, index_phrases
 from qpd_jobs.reading import ANNOTATIONS, Shard, store_corpus
+from qpd_jobs.rule_sides import index_sides
+from qpd_jobs.rule_structures import count_structures
+from qpd_jobs.rules import hiero_extraction, score_rules
 from qpd_jobs.run import Run, local_model
+from qpd_jobs.tree_model import estimate_tree_model
 from qpd_jobs.vocabulary import count_words
 from qpd_schemas.catalogue import TABLES
 from qpd_schemas.corpus import RAW_CORPUS
@@ -111,6 +116,22 @@ def dependencies(output: Output, min_occurrences: Least = 1, min_count: Least = 
     compile_dependencies(run, DependencySettings.min_occurrences_in_model)
 
 
+def rules(
+    output: Output,
+    max_length: Annotated[int, typer.Option(min=1, max=MOST_SYMBOLS)] = RuleSettings.max_length,
+    trees: Annotated[bool, typer.Option("--trees", help="Also the structures and the dependency model.")] = False,
+) -> None:
+    """Extract and score Chiang's rules."""
+    written = [f"{name}/grammar={HIERO}" for name in ("rule_sources", "rule_targets", "rules")]
+    written += ["word_links", *["rule_structures", "dependency_ngrams"] * trees]
+    run = _open(output, "corpus alignments" + " target_trees" * trees, " ".join(written))
+    extraction = hiero_extraction(RuleSettings(max_length))
+    sizes = index_sides(CLUSTER, run, extraction) | phrase_pairs.link_words(CLUSTER, run)
+    print(sizes | score_rules(CLUSTER, run, extraction))
+    if trees:
+        print(count_structures(CLUSTER, run, extraction), estimate_tree_model(CLUSTER, run, TreeSettings.order))
+
+
 def lattices(output: Output) -> None:
     """Decode a finished run's dev set to lattices."""
     description = open_model(local_model(output)).description
@@ -148,7 +169,8 @@ def translate(
 
 
 def main() -> None:
-    jobs = corpus, align, parse, clusters, language_model, phrases, dependencies, lattices, candidates, translate
+    counting = language_model, phrases, dependencies, rules
+    jobs = corpus, align, parse, clusters, *counting, lattices, candidates, translate
     run_app(new_app("QPD's Spark jobs. Each reads and writes the tables of a run.", *jobs))
 
 

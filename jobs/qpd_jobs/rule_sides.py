@@ -67,8 +67,9 @@ class Symbols:
         lengths = np.diff(sides.offsets)
         positions = np.arange(len(sides.values)) - np.repeat(sides.offsets[:-1], lengths)
         is_gap = np.repeat(np.array(gaps), lengths) >> positions & 1 == 1
-        sides.values[is_gap] = len(self._words) + (sides.values[is_gap] == spelt_second)
-        return sides
+        return sides._replace(
+            values=np.where(is_gap, np.int32(len(self._words)) + (sides.values == spelt_second), sides.values)
+        )
 
     def columns(self, numbers: np.ndarray) -> dict[str, Any]:
         """How a table of rules names their sides."""

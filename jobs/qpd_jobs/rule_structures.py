@@ -35,7 +35,7 @@ def compile_structures(run: Run, grammar: str) -> None:
     index, compiled = map(run.open_parts().part, model.grammar_parts(grammar))
     rules, width = compiled.load("rules", Grammar), index.facts["width"]
     with run.write_part(model.RULE_STRUCTURES) as part:
-        # A spare row at the end takes those that the model left out.
+        # A spare row at the end stands for `NO_RULE`, and is left as that of a valid rule.
         kinds = part.allocate("structures.kinds", (len(rules.targets) - NO_RULE,), np.int8)
         pointers = part.allocate("structures.pointers", (len(kinds), width), np.int8)
         for batch in run.table(RULE_STRUCTURES).batches(["source_id", "target_id", "kind", "parents", "usual"]):

@@ -25,6 +25,7 @@ from qpd_jobs.phrase_pairs import LEXICON, per_symbol
 from qpd_jobs.rule_sides import Extraction, amount_columns, numbered_rules, open_sides, read_amounts
 from qpd_jobs.run import Run
 from qpd_schemas.corpus import CORPUS
+from qpd_schemas.language_model import TARGET_WORDS
 from qpd_schemas.rules import RULES
 
 
@@ -42,7 +43,8 @@ def compile_grammar(run: Run, grammar: str) -> None:
     parts, (sources, targets) = run.open_parts(), open_sides(run, grammar)
     with run.write_part(grammar_parts(grammar)[1]) as part:
         batches, sides = _batches(run, grammar), targets.index.phrases
-        write_grammar(part, batches, phrase_count(sources.index), sides, parts.target_words, parts.language_model())
+        words = parts.target_words, np.array(run.table(TARGET_WORDS).read_all(["count"])["count"])
+        write_grammar(part, batches, phrase_count(sources.index), sides, *words, parts.language_model())
 
 
 def _count(run: Run, extraction: Extraction, part: int, every: int) -> list[Counts]:

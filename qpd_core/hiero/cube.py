@@ -54,18 +54,17 @@ class _Search(NamedTuple):
     table: np.ndarray
 
 
-def most_hypotheses(source: Forest, pop_limit: int) -> int:
-    return len(source.edges) + source.nodes * pop_limit + 1
-
-
 @kernel
 def intersect(
-    source: Forest, choices: Choices, scorer: FragmentScorer, lm_weight: float, merger: Merger, pop_limit: int
+    source: Forest, choices: Choices, scorer: FragmentScorer, lm_weight: float, merger: Merger, pops: np.ndarray
 ) -> tuple[Forest, np.ndarray]:
-    """Labels of the result are choices. It comes with where each node's hypotheses start."""
+    """Labels of the result are choices. It comes with where each node's hypotheses start.
+
+    `pops` are by node, and come on top of one for each edge. The merger needs room for a hypothesis from each.
+    """
     into, widest, size = group_by(source.edges.head, source.nodes), 0, len(merger.states)
     for node in range(source.nodes):
-        widest = max(widest, len(row(into, node)) + pop_limit)
+        widest = max(widest, len(row(into, node)) + pops[node])
     search = _Search(
         source.edges,
         choices,
@@ -87,7 +86,7 @@ def intersect(
     _store(search.hypotheses[NONE], 0.0, EMPTY)
     edges = 0
     for node in range(source.nodes):
-        edges = _fill(search, node, row(into, node), pop_limit, edges)
+        edges = _fill(search, node, row(into, node), pops[node], edges)
     return Forest(search.edges[:edges], search.firsts[-1]), search.firsts
 
 

@@ -6,24 +6,24 @@ import numpy as np
 
 from qpd_core.arrays.ragged import Ragged, offsets_of, take
 from qpd_core.hiero.choices import Given, Ranking, Rules, best_rules, given_rules, rule_counts
-from qpd_core.hiero.cube import Choices, intersect, most_hypotheses
+from qpd_core.hiero.cube import Choices, intersect
 from qpd_core.hiero.dependency.language_model import NO_MODELS
-from qpd_core.hiero.dependency.merging import TreeWeights, estimate_merges, new_merger
+from qpd_core.hiero.dependency.merging import TreeWeights, estimate_merges, new_merger, with_room
 from qpd_core.hiero.dependency.structure import NO_STRUCTURES, Structures
+from qpd_core.hiero.effort import plan_effort
 from qpd_core.hiero.grammar import FEATURES, SHAPE_FEATURES, STEPS, STORED, Grammar, as_templates, shape_features
 from qpd_core.hiero.parsing import SourceForest, parse_source
 from qpd_core.hiero.settings import ChartSettings
-from qpd_core.lm.fragments import new_scorer
+from qpd_core.lm.fragments import LeftContext, new_scorer
 from qpd_core.lm.model import LanguageModel
 from qpd_core.lm.query import NgramModel, score_phrases
 from qpd_core.model.part import Part
 from qpd_core.model.sentence import Forced, OutputWords, Sentence
 from qpd_core.model.vocabulary import UNKNOWN, Vocabulary
 from qpd_core.phrase.index import PhraseIndex
-from qpd_core.search.forest import Forest, Readings, best_readings, best_through, cut_templates
+from qpd_core.search.forest import Readings, best_readings, cut_templates
 
 _LANGUAGE_MODEL = FEATURES.index("language_model")
-_ROUNDING = 0.01
 
 
 class Parsed(NamedTuple):
@@ -63,7 +63,7 @@ class ChartDecoder:
         self._source_words, self._target_words, self._model = source_words, target_words, model
         self.sources, self.grammar = index.load("sources", PhraseIndex), grammar.load("rules", Grammar)
         self._targets, self._links = index.load("targets", PhraseIndex).phrases, grammar.array("links")
-        self._lm_words, self._extends_left = grammar.array("lm_words"), grammar.array("extends_left")
+        self._lm_words, self._before = grammar.array("lm_words"), grammar.load("left_context", LeftContext)
 
     def parse(self, sentence: Sentence, max_span: int, *, trees: bool = False) -> Parsed:
         """Any word may be copied, at a price, and no rule reaches into a span whose translation is forced."""
@@ -93,21 +93,21 @@ class ChartDecoder:
         guesses = weights[_LANGUAGE_MODEL] * rules.features[:, _LANGUAGE_MODEL]
         known = len(self._target_words) if len(trees.weights.models) else 0
         symbols = rules.symbols._replace(values=np.minimum(rules.symbols.values, known))
-        room = most_hypotheses(source.forest, settings.pop_limit)
-        merger = new_merger(symbols, rules.pointers.values, trees.weights, trees.models, room)
+        merger = new_merger(symbols, rules.pointers.values, trees.weights, trees.models)
         estimates = scores + estimate_merges(merger)
         sizes = np.bincount(labels, minlength=len(source.sides))
         ranked = Ragged(np.lexsort((-estimates, labels)).astype(np.int32), offsets_of(sizes))
 
         best = np.where(sizes > 0, estimates[ranked.values.take(ranked.offsets[:-1], mode="clip")], -np.inf)
         lm_templates = cut_templates(self._for_lm(parsed, rules.symbols))
+        pruned, pops = plan_effort(source, best, settings)
         forest, firsts = intersect(
-            _pruned(source, best, settings.edges_per_word),
+            pruned,
             Choices(ranked, scores - guesses, estimates, lm_templates, source.sides),
-            new_scorer(ngrams, self._extends_left, self._model.order),
+            new_scorer(ngrams, self._before, self._model.order),
             float(weights[_LANGUAGE_MODEL]),
-            merger,
-            settings.pop_limit,
+            with_room(merger, len(pruned.edges) + pops.sum()),
+            pops,
         )
         readings = best_readings(forest, cut_templates(rules.symbols), k)
         uses = readings.uses.values
@@ -155,17 +155,3 @@ class ChartDecoder:
         further = parsed.further_lm_words.take(words - known, mode="clip")
         numbers = np.where(words < known, self._lm_words.take(words, mode="clip"), further)
         return symbols._replace(values=np.where(words < 0, words, numbers))
-
-
-def _pruned(source: SourceForest, label_scores: np.ndarray, edges_per_word: int) -> Forest:
-    """Keep the edges on the best derivations by estimate, and whatever a word-for-word translation needs."""
-    edges, wanted = source.forest.edges.copy(), edges_per_word * source.spans[-1, 1]
-    if len(edges) <= wanted:
-        return source.forest
-    edges["score"] = label_scores[edges["label"]]
-    through = best_through(source.forest._replace(edges=edges))
-    lengths = np.diff(source.spans)[edges["head"], 0]
-    needed = (source.sides[edges["label"]] < 0) | (lengths == 1)
-    return source.forest._replace(
-        edges=edges[needed | (through >= np.partition(through, -wanted)[-wanted] - _ROUNDING)]
-    )

@@ -7,7 +7,7 @@ import numpy as np
 
 from qpd_core.arrays.ragged import Ragged, take
 from qpd_core.jit import kernel
-from qpd_core.lm.fragments import find_left_extensions
+from qpd_core.lm.fragments import left_context
 from qpd_core.lm.model import LanguageModel
 from qpd_core.lm.query import NO_CONTEXT, NgramModel, score_word
 from qpd_core.model.part import PartWriter
@@ -52,6 +52,7 @@ def write_grammar(
     source_count: int,
     target_sides: Ragged,
     target_words: Vocabulary,
+    word_counts: np.ndarray,
     language_model: LanguageModel,
 ) -> None:
     """Store one or more batches. The grammar is then only good for this language model."""
@@ -71,7 +72,7 @@ def write_grammar(
         np.add.at(sizes, batch.sources + 1, 1)
     np.cumsum(sizes, out=sizes)
     part.append("lm_words", lm_words)
-    part.append("extends_left", find_left_extensions(language_model.ngrams.slots))
+    part.save("left_context", left_context(language_model.ngrams, lm_words, word_counts))
 
 
 def as_templates(sides: Ragged, first_gap: int) -> Ragged:

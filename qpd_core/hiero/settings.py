@@ -14,7 +14,7 @@ class RuleSettings:
     max_length: Annotated[int, Ge(1), Le(MOST_SYMBOLS)] = 10
     max_symbols: Annotated[int, Ge(1), Le(MOST_SYMBOLS)] = 5
     min_gap_length: Annotated[int, Ge(1)] = 1
-    unaligned_edges: Literal["none", "phrases", "rules", "gaps"] = "phrases"
+    unaligned_edges: Literal["none", "phrases", "rules", "gaps"] = "rules"
     """What may start or end with an unaligned word. Each choice includes those before it."""
 
 
@@ -22,8 +22,8 @@ class RuleSettings:
 class ChartSettings:
     max_span: Annotated[int, Ge(1)] = 20
     table_limit: Annotated[int, Ge(1)] = 20
-    edges_per_word: Annotated[int, Ge(1)] = 100
-    pop_limit: Annotated[int, Ge(0)] = 100
+    edges_per_word: Annotated[int, Ge(1)] = 200
+    pop_limit: Annotated[int, Ge(0)] = 200
 
 
 @dataclass(frozen=True)

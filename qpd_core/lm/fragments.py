@@ -21,28 +21,33 @@ _JOIN = np.dtype([("key", "i8"), ("score", "f4"), ("left", "i4"), ("right", "i4"
 """What joining two fragments gave. `right` is `ABSENT` where the second's stands."""
 
 
+class LeftContext(NamedTuple):
+    """What a model says about words that are yet to learn what comes before them."""
+
+    extends: np.ndarray
+    """bool[slots]: whether an n-gram is the suffix of another."""
+    guesses: np.ndarray
+    """float32[words]: a word's score until then. Its frequency is a better guess than a Kneser-Ney unigram."""
+
+
 class FragmentScorer(NamedTuple):
     ngrams: NgramModel
-    extends_left: np.ndarray
+    before: LeftContext
     joins: np.ndarray
     prefixes: np.ndarray
     """Room for the slots of a left state's prefixes."""
 
 
-@kernel
-def find_left_extensions(slots: np.ndarray) -> np.ndarray:
-    """bool[slots]: whether an n-gram is the suffix of another."""
-    extends = np.zeros(len(slots), np.bool_)
-    for slot in slots:
-        if slot.context != ABSENT and slot.suffix != NO_CONTEXT:
-            extends[slot.suffix] = True
-    return extends
+def left_context(ngrams: NgramModel, words: np.ndarray, counts: np.ndarray) -> LeftContext:
+    guesses = ngrams.slots["probability"][: ngrams.word_count].copy()
+    guesses[words] = np.log(counts / counts.sum())
+    return LeftContext(_find_suffixes(ngrams.slots), guesses)
 
 
-def new_scorer(ngrams: NgramModel, extends_left: np.ndarray, order: int) -> FragmentScorer:
+def new_scorer(ngrams: NgramModel, before: LeftContext, order: int) -> FragmentScorer:
     joins = np.empty(_JOINS, _JOIN)
     joins["flags"] = -1
-    return FragmentScorer(ngrams, extends_left, joins, np.empty(order, np.int32))
+    return FragmentScorer(ngrams, before, joins, np.empty(order, np.int32))
 
 
 @inline
@@ -52,10 +57,10 @@ def sentence_start(scorer: FragmentScorer) -> Fragment:
 
 @inline
 def append_word(scorer: FragmentScorer, fragment: Fragment, word: int) -> tuple[float, Fragment]:
-    unigram, extends = scorer.ngrams.slots[word], np.int64(scorer.extends_left[word])
+    unigram, extends = scorer.ngrams.slots[word], np.int64(scorer.before.extends[word])
     alone = (np.int64(word) if extends else NO_CONTEXT, np.int64(unigram.state), extends)
     change, joined = join(scorer, fragment, alone)  # type: ignore[arg-type]
-    return unigram.probability + change, joined
+    return (scorer.before.guesses[word] if extends else unigram.probability) + change, joined
 
 
 @inline
@@ -81,19 +86,30 @@ def join(scorer: FragmentScorer, first: Fragment, second: Fragment) -> tuple[flo
 @hot
 def _rescore(scorer: FragmentScorer, first: Fragment, second: Fragment, result: np.record) -> None:
     (left, state, is_open), (prefix, _, next_open) = first, second
-    slots, words, change, alone = scorer.ngrams.slots, 0, 0.0, NO_CONTEXT
+    # The first word is always scored again, since it was only guessed at. The others are while the context matters.
+    slots, words, change, alone = scorer.ngrams.slots, 0, 0.0, ABSENT
     while prefix != NO_CONTEXT:
         scorer.prefixes[words], prefix, words = prefix, slots[prefix].context, words + 1
     while words and (is_open or state != alone):
         words -= 1
         guessed = slots[scorer.prefixes[words]]
         found, paid = longest_match(scorer.ngrams, state, guessed.word)
-        is_open = int(is_open and slots[found].context == left and scorer.extends_left[found])
+        is_open = int(is_open and slots[found].context == left and scorer.before.extends[found])
         left = found if is_open else left
-        change += paid + slots[found].probability - guessed.probability
+        change += paid + slots[found].probability
+        change -= scorer.before.guesses[guessed.word] if guessed.context == NO_CONTEXT else guessed.probability
         state, alone = slots[found].state, guessed.state
     # The word after a closed prefix matches no longer an n-gram than it did, but backs off from longer contexts.
     while not next_open and state != alone and state != NO_CONTEXT:
         change, state = change + slots[state].backoff, slots[state].suffix
     result.score, result.left, result.open = change, left, is_open & next_open
     result.right = state if next_open and not words else ABSENT
+
+
+@kernel
+def _find_suffixes(slots: np.ndarray) -> np.ndarray:
+    found = np.zeros(len(slots), np.bool_)
+    for slot in slots:
+        if slot.context != ABSENT and slot.suffix != NO_CONTEXT:
+            found[slot.suffix] = True
+    return found

@@ -1,7 +1,6 @@
 """`hiero` and `hiero-dependency`: the chart decoder on Chiang's rules, without and with target trees."""
 
 import functools
-from collections.abc import Callable
 from typing import ClassVar
 
 import numpy as np
@@ -55,10 +54,9 @@ class Hiero(System[Parsed]):
 
     def search(self, space: Parsed, weights: np.ndarray, k: int) -> Candidates:
         derived = self.decoder.decode(space, weights, self.settings.chart, k)
-        phrases = functools.partial(_phrases, self.decoder, space, derived)
-        return Candidates(
-            derived.readings.words, space.output_words, derived.features, derived.readings.scores, phrases
-        )
+        scores, words, _ = derived.readings
+        phrases = functools.partial(_phrases, self.decoder, space, derived, np.arange(len(scores)))
+        return Candidates(words, space.output_words, derived.features, scores, phrases)
 
 
 class HieroDependency(Hiero):
@@ -103,10 +101,7 @@ class HieroDependency(Hiero):
         heads, errors = build_trees(derived.readings, rules.symbols, rules.pointers)
         columns = [derived.features]
         if own.tree_features:
-            invalid = np.zeros(len(rules.numbers), np.float32)
-            invalid[rules.numbers != NO_RULE] = (
-                self._structures.kinds[rules.numbers[rules.numbers != NO_RULE]] == INVALID
-            )
+            invalid = (self._structures.kinds[rules.numbers] == INVALID).astype(np.float32)
             columns += [np.add.reduceat(invalid[uses.values["label"]], uses.offsets[:-1]), errors]
         if own.language_model == "rerank-parsed":
             parse, spell = self.model.target_parser.parse, space.output_words.spell
@@ -117,7 +112,7 @@ class HieroDependency(Hiero):
         if reranks:
             scores = scores + columns[-1] @ weights[-len(MODEL_FEATURES) :]
         order = np.argsort(-scores, kind="stable")[:k]
-        phrases: Callable[[int], list[Phrase]] = lambda rank: _phrases(self.decoder, space, derived, order[rank])  # noqa: E731
+        phrases = functools.partial(_phrases, self.decoder, space, derived, order)
         features = np.column_stack(columns)[order]
         return Candidates(
             take(words, order), space.output_words, features, scores[order], phrases, heads=take(heads, order)
@@ -144,11 +139,11 @@ class HieroDependency(Hiero):
         return load_models(self.model.part(TREE_MODEL))
 
 
-def _phrases(decoder: ChartDecoder, parsed: Parsed, derived: Derived, rank: int) -> list[Phrase]:
+def _phrases(decoder: ChartDecoder, parsed: Parsed, derived: Derived, order: np.ndarray, rank: int) -> list[Phrase]:
     """A derivation's rules, glue aside, each after those that fill its gaps."""
     phrases: list[Phrase] = []
     unused: list[int] = []
-    for label, node, start, end in row(derived.readings.uses, rank).tolist():
+    for label, node, start, end in row(derived.readings.uses, order[rank]).tolist():
         number, symbols = derived.rules.numbers[label], row(derived.rules.symbols, label).tolist()
         holes = [symbol for symbol in symbols if symbol < 0]
         if number == NO_RULE and holes:

@@ -7,7 +7,7 @@ PRESETS: dict[str, dict[str, dict[str, Any]]] = {
     "fast": {
         "decoder": {"stack_size": 12, "pop_limit": 200},
         "lattice": {"stack_size": 50, "pop_limit": 200, "max_edges": 250},
-        "chart": {"edges_per_word": 25, "pop_limit": 20},
+        "chart": {"edges_per_word": 40, "pop_limit": 30},
     },
     "paper": {
         "decoder": {"search": "stack", "stack_size": 200},

@@ -37,13 +37,21 @@ def statistics(candidates: Ragged, references: Sequence[Sequence[int]]) -> np.nd
 
 def corpus_bleu(chosen: np.ndarray) -> float:
     """From 0 to 100, given a row of statistics for each sentence."""
-    matches, totals = chosen[:, :ORDER].sum(axis=0), _totals(chosen).sum(axis=0)
-    if not matches[0]:
-        return 0.0
+    return float(bleu_of_sums(additive(chosen).sum(axis=0, keepdims=True))[0])
+
+
+def additive(rows: np.ndarray) -> np.ndarray:
+    """The statistics and then the n-grams of each order, which all sum over a corpus."""
+    return np.hstack([rows, _totals(rows)], dtype=np.int32)
+
+
+def bleu_of_sums(sums: np.ndarray) -> np.ndarray:
+    """For each row."""
+    matches, totals = sums[:, :ORDER], np.maximum(sums[:, -ORDER:], 1)
     # As in sacrebleu, an order with no match counts as half of one, and each further such order as half of that.
-    precisions = np.where(matches > 0, matches, 0.5 ** np.cumsum(matches == 0)) / np.maximum(totals, 1)
-    brevity = min(0.0, 1 - chosen[:, REFERENCE_LENGTH].sum() / totals[0])
-    return float(100 * np.exp(np.log(precisions).mean() + brevity))
+    precisions = np.where(matches > 0, matches, 0.5 ** np.cumsum(matches == 0, axis=1)) / totals
+    brevity = np.minimum(0.0, 1 - sums[:, REFERENCE_LENGTH] / totals[:, 0])
+    return np.where(matches[:, 0] > 0, 100 * np.exp(np.log(precisions).mean(axis=1) + brevity), 0.0)
 
 
 def sentence_bleu(rows: np.ndarray, longer_by: float = 0.0) -> np.ndarray:

@@ -8,6 +8,7 @@ import numpy as np
 from annotated_types import Ge
 from threadpoolctl import threadpool_limits
 
+from qpd_core.tune.mert import MertSettings, mert
 from qpd_core.tune.pool import Lists, without_penalties
 from qpd_core.tune.rampion import RampionSettings, rampion
 from qpd_core.tune.ssvm import SsvmSettings, ssvm
@@ -15,16 +16,18 @@ from qpd_core.tune.ssvm import SsvmSettings, ssvm
 TUNERS: dict[str, Callable[[Lists, np.ndarray, Any, np.random.Generator], np.ndarray]] = {
     "rampion": rampion,
     "ssvm": ssvm,
+    "mert": mert,
 }
 
 
 @dataclass(frozen=True)
 class TuningSettings:
     seed: Annotated[int, Ge(0)] = 1
-    tuners: dict[str, Literal["rampion", "ssvm"]] = field(default_factory=dict)
+    tuners: dict[str, Literal["rampion", "ssvm", "mert"]] = field(default_factory=dict)
     """By system, in place of its own."""
     rampion: RampionSettings = field(default_factory=RampionSettings)
     ssvm: SsvmSettings = field(default_factory=SsvmSettings)
+    mert: MertSettings = field(default_factory=MertSettings)
 
 
 def improve(

@@ -22,11 +22,13 @@ def test_shares_sum_to_the_score_and_differences_to_the_lead(toy_run):
     assert roles == {"runner-up", "phrase-based output"}
 
 
-def test_the_drawing_holds_any_word_as_text(toy_run):
+@pytest.mark.parametrize("system", ["qpd", "hiero-dependency"])
+def test_the_drawing_holds_any_word_as_text(toy_run, system):
     words = ["kato", "</text><script>", "&", "\x01", "vidas"]
-    structure = explain(Translator(toy_run, "qpd"), " ".join(words), [[5, 1, 1, 5, 0]]).to_json()
+    structure = explain(Translator(toy_run, system), " ".join(words), [[5, 1, 1, 5, 0]]).to_json()
     texts = [each.text for each in ElementTree.fromstring(draw(structure)).iter("{http://www.w3.org/2000/svg}text")]
-    assert texts == [word.replace("\x01", "\ufffd") for word in [*words, *structure["tokens"], "$", "$"]]
+    walls = ["$"] * (1 + (structure["heads"] or [0]).count(0))
+    assert texts == [word.replace("\x01", "\ufffd") for word in [*words, *structure["tokens"], *walls]]
 
 
 def test_arcs_in_the_terminal():

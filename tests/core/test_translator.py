@@ -6,7 +6,10 @@ from pathlib import Path
 import pytest
 
 from qpd_core import InputError, Translator
+from qpd_core.formats.conllu import parse_conllu
 from qpd_core.model.description import open_model
+from qpd_core.phrase.settings import DecoderSettings, LatticeSettings
+from qpd_core.systems.system import own_words
 from tests.conftest import ALL_SYSTEMS
 from tests.support import toy
 
@@ -75,6 +78,28 @@ def test_a_glossary_and_marked_spans_are_obeyed(raw_run, tmp_path, system):
     assert "hundo eta" in second and "keep" not in second
 
 
+@pytest.mark.parametrize("system", ALL_SYSTEMS)
+def test_forced_unknown_and_very_many_words_are_each_translated_once(toy_run, system):
+    words = ("birdo zzz kato verda apud domo amas . " * 12).split()
+    translator = Translator(toy_run, system, glossary={"kato verda": "emerald cat"})
+    ((best,),) = translator.stream([" ".join(words)], [list(range(len(words)))])
+    assert best.text.count("emerald cat") == best.tokens.count("zzz") == best.tokens.count("bird") == 12
+    for side, size in (("source", len(words)), ("target", len(best.tokens))):
+        spans = [getattr(phrase, side) for phrase in best.phrases]
+        own = (
+            own_words(span, [spans[gap] for gap in phrase.gaps])
+            for span, phrase in zip(spans, best.phrases, strict=True)
+        )
+        assert sorted(word for each in own for word in each) == list(range(size))
+
+
+def test_the_tree_that_is_built_comes_out_as_conllu(toy_run):
+    translations = [best for (best,) in Translator(toy_run, "hiero-dependency").stream(LINES)]
+    trees = parse_conllu("".join(each.to_conllu() for each in translations).split("\n"), "output")
+    right = [tree.heads == pair.target_heads for tree, pair in zip(trees, PAIRS, strict=True)]
+    assert sum(right) >= 9
+
+
 def test_a_system_tuned_on_given_trees_asks_for_them(toy_run):
     with pytest.raises(InputError, match="--trees"):
         Translator(toy_run, "qpd").translate(LINES)
@@ -84,14 +109,8 @@ def test_a_system_tuned_on_given_trees_asks_for_them(toy_run):
 
 
 def test_limits_that_leave_no_parse_give_the_best_path(toy_run):
-    model = open_model(toy_run)
-    search = model.description.search
-    tight = dataclasses.replace(
-        search,
-        parsing=dataclasses.replace(search.parsing, max_source_length=0),
-        lattice=search.lattice.best_path_of(search.decoder),
-    )
-    model = dataclasses.replace(model, description=dataclasses.replace(model.description, search=tight))
+    narrow = dataclasses.asdict(LatticeSettings.best_path_of(DecoderSettings()))
+    model = open_model(toy_run).with_search(parsing={"max_source_length": 0}, lattice=narrow)
     lines = [" ".join(pair.source) for pair in toy.toy_pairs(60, seed=3)]
     found = [best for (best,) in Translator(model, "qpd-target").stream(lines)]
     assert any(best.to_json()["fell_back"] for best in found)

@@ -18,8 +18,11 @@ def test_the_jobs_one_by_one_give_the_tables_of_a_whole_run(toy_run, cluster, tm
     commands.clusters(run, count=4)
     for job in (commands.align, commands.parse, commands.language_model, commands.phrases, commands.dependencies):
         job(run)
-    for table in ("ngrams", "phrase_pairs", "phrase_dependencies", "sourced_cluster_dependencies"):
+    commands.rules(run, trees=True)
+    for table in ("ngrams", "phrase_pairs", "phrase_dependencies", "sourced_cluster_dependencies", "rule_structures"):
         assert rows(run, table) == rows(toy_run, table)
+    for table, partition in (("rules", "hiero"), ("dependency_ngrams", "left")):
+        assert rows(run, table, partition) == rows(toy_run, table, partition)
 
 
 def test_lattices_and_candidates_of_a_finished_run(toy_run, cluster, tmp_path):

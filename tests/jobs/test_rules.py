@@ -8,8 +8,14 @@ from qpd_core.hiero.dependency.language_model import SIDES
 from qpd_core.hiero.extract import extract_rules
 from qpd_core.hiero.occurrences import ONE
 from qpd_core.hiero.settings import RuleSettings
+from qpd_core.model.model import Parts
+from qpd_core.model.sentence import Sentence
+from qpd_core.systems.hiero import Hiero
+from qpd_core.systems.system import SearchSettings
+from qpd_pipelines.running import run_steps
+from qpd_pipelines.steps.rules import Grammar
 from tests.support import literal_rules, toy
-from tests.support.experiments import rows
+from tests.support.experiments import experiment, rows
 
 
 @pytest.fixture(scope="module")
@@ -18,9 +24,9 @@ def expected(rule_run):
 
 
 @pytest.mark.parametrize("edges", ["none", "phrases", "rules", "gaps"])
-@pytest.mark.parametrize("limits", [(10, 5, 1), (6, 3, 2)])
+@pytest.mark.parametrize("limits", [(10, 5, 1), (7, 4, 2)])
 def test_extraction_equals_a_literal_enumeration(edges, limits):
-    settings, pairs = RuleSettings(*limits, edges), toy.random_pairs(40, seed=5) + toy.toy_pairs(3)
+    settings, pairs = RuleSettings(*limits, edges), toy.random_pairs(40, seed=5) + toy.toy_pairs(8)
     bitext = toy.as_bitext(pairs)
     found, listed = extract_rules(settings, bitext), []
     for (whole, *cut), share in zip(found.rules.tolist(), found.shares.tolist(), strict=True):
@@ -61,6 +67,19 @@ def test_lexical_weights_pass_over_the_gaps(rule_run):
             else:
                 weight *= sum(lexicon[partner, word] for partner in partners) / len(partners)
         assert row["lexical_target_given_source"] == pytest.approx(weight, rel=1e-4)
+
+
+def test_a_word_that_is_spelt_like_a_gap_stays_a_word(tmp_path):
+    pairs = [toy.Example(["a", "[X1]", "b"], ["[X2]", "c", "[X1]"], [(0, 1), (1, 2), (2, 0)], [0, 1, 1], [0, 1, 1])]
+    for name in ("train", "dev", "test"):
+        toy.write_pairs(tmp_path, name, pairs)
+    settings = experiment(tmp_path)
+    run_steps([Grammar(settings, "hiero")])
+    gaps = [row["gaps"] for row in rows(tmp_path / "run", "rule_sources", "hiero") if row["symbols"] == "a [X1]"]
+    assert gaps == [0, 2]
+    system = Hiero(Parts(tmp_path / "run/parts"), SearchSettings())
+    found = system.search(system.prepare(Sentence(pairs[0].source)), system.vector(system.starting_weights()[0]), 1)
+    assert found.tokens(0) == pairs[0].target
 
 
 def test_structures_are_classed_by_the_equations(rule_run, expected):

@@ -9,16 +9,19 @@ from qpd_core import InputError, Translator
 from qpd_pipelines import Update
 from qpd_pipelines.releases import Releases
 from qpd_pipelines.running import run_steps
+from qpd_pipelines.steps.rules import Rules, RuleSides, RuleStructures, TreeModel
 from qpd_pipelines.steps.tables import Dependencies, Ngrams, PhrasePairs
 from tests.support import toy
 from tests.support.experiments import contents, experiment, qpd, rows
 
 SHARDS = {"source": "shards/*.eo", "target": "shards/*.en"}
+SYSTEMS = ["qpd", "hiero-dependency"]
 DAYS = ["2026-01-01", "2026-01-02", "2026-01-03"]
 
 
 def update(folder, day, **settings):
-    task = Update(experiment(folder, train=SHARDS, **settings), datetime.date.fromisoformat(day))
+    settings = experiment(folder, train=SHARDS, systems=SYSTEMS, **settings)
+    task = Update(settings, datetime.date.fromisoformat(day))
     assert luigi.build([task], local_scheduler=True, log_level="ERROR")
 
 
@@ -58,6 +61,7 @@ def test_merged_counts_equal_a_full_extraction(folder, tmp_path):
     merged = folder / "run/runs" / DAYS[1]
     settings = experiment(folder, "full", train=SHARDS, output=str(shutil.copytree(merged, tmp_path / "full")))
     steps = [Ngrams(settings), *PhrasePairs(settings).requires(), PhrasePairs(settings), Dependencies(settings)]
+    steps += [*(kind(settings, "hiero") for kind in (RuleSides, Rules, RuleStructures)), TreeModel(settings)]
     for step in steps:  # With no previous run, on the same links, trees and clusters.
         step.forget()
         step.make()
@@ -70,7 +74,15 @@ def test_old_text_is_not_counted_again(folder, tmp_path):
     table = Ngrams(experiment(folder, "old", output=str(previous))).products()[0]
     doubled = table.read(0).to_pydict()
     table.write(0, doubled | {"count": [2 * count for count in doubled["count"]]})
-    run_steps([Ngrams(experiment(folder, "new", train=SHARDS, output=str(tmp_path / "new"), previous=str(previous)))])
+    run_steps(
+        [
+            Ngrams(
+                experiment(
+                    folder, "new", train=SHARDS, systems=SYSTEMS, output=str(tmp_path / "new"), previous=str(previous)
+                )
+            )
+        ]
+    )
     assert [row["count"] for row in rows(tmp_path / "new", "ngrams") if (row["order"], row["words"]) == (1, ".")] == [
         2 * 150 + 60
     ]
@@ -107,7 +119,7 @@ def test_a_damaged_model_never_becomes_current(folder, tmp_path):
 
 def test_a_setting_that_shaped_the_old_tables_asks_for_a_rebuild(folder):
     changed, day = (
-        experiment(folder, "changed", train=SHARDS, output="run", phrases={"max_length": 3}),
+        experiment(folder, "changed", train=SHARDS, systems=SYSTEMS, output="run", phrases={"max_length": 3}),
         datetime.date(2026, 2, 1),
     )
     with pytest.raises(InputError, match=r"`phrases` differs.*--rebuild"):

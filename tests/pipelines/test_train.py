@@ -4,7 +4,7 @@ import shutil
 import pytest
 import sacrebleu
 
-from qpd_core import Translator
+from qpd_core import InputError, Translator
 from qpd_pipelines import train
 from qpd_pipelines.experiment.writing import to_toml
 from qpd_pipelines.running import plan
@@ -121,6 +121,19 @@ def test_each_parser_gives_a_model_that_needs_no_trees(copy, parser):
     best = next(Translator(copy / "run", "qpd").stream(["kato verda hundo vidas ."]))[0]
     assert len(best.sentence.heads) == 5
     assert "sees" in best.tokens
+
+
+def test_the_dependency_model_can_rerank_by_a_parse_of_the_output(copy):
+    settings = {"systems": ["hiero-dependency"], "tree_building": {"language_model": "rerank-parsed", "rerank_size": 9}}
+    with pytest.raises(InputError, match="needs the parser that made the training trees"):
+        experiment(copy, **settings)
+    train(experiment(copy, parser={"target": {"method": "induced"}}, **settings))
+    translator = Translator(copy / "run", "hiero-dependency")
+    for each in next(translator.stream(["kato verda hundo vidas ."], nbest=3)):
+        assert each.heads == list(translator.model.parts.target_parser.parse(each.tokens).heads)
+        assert sum(value * each.weights[name] for name, value in each.features.items()) == pytest.approx(
+            each.score, abs=1e-3
+        )
 
 
 def test_several_corpora_globs_references_and_a_users_language_model(toy_run, tmp_path, caplog):

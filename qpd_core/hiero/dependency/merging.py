@@ -51,17 +51,23 @@ class Merger(NamedTuple):
     """Room for each symbol's two states, while a rule is applied."""
 
 
-def new_merger(
-    symbols: Ragged, pointers: np.ndarray, weights: TreeWeights, models: tuple[NgramModel, ...], hypotheses: int
-) -> Merger:
+def new_merger(symbols: Ragged, pointers: np.ndarray, weights: TreeWeights, models: tuple[NgramModel, ...]) -> Merger:
     """With no pointers it is inactive."""
-    active = len(pointers) > 0
-    states, guesses = np.empty((hypotheses, active * (_ROOTS + MOST_SYMBOLS)), np.int32), np.empty(hypotheses, "f4")
-    states[NONE, :_ROOTS], guesses[NONE] = (NO_CONTEXT, NO_CONTEXT, 0)[: states.shape[1]], 0.0
-    histories = np.empty((np.diff(symbols.offsets).max(), 2), np.int32)
-    return Merger(
-        active, symbols, pointers, weights, models, new_cache(active * len(SIDES)), states, guesses, histories
-    )
+    active, histories = len(pointers) > 0, np.empty((np.diff(symbols.offsets).max(), 2), np.int32)
+    cache = new_cache(active * len(SIDES))
+    return Merger(active, symbols, pointers, weights, models, cache, *_room(active, 1), histories)
+
+
+def with_room(merger: Merger, hypotheses: int) -> Merger:
+    states, guesses = _room(merger.active, hypotheses)
+    return merger._replace(states=states, guesses=guesses)
+
+
+def _room(active: bool, hypotheses: int) -> tuple[np.ndarray, np.ndarray]:
+    states = np.empty((hypotheses + 1, _ROOTS + MOST_SYMBOLS if active else 0), np.int32)
+    guesses = np.empty(hypotheses + 1, np.float32)
+    states[NONE, :_SIZE], states[NONE, _SIZE:], guesses[NONE] = NO_CONTEXT, 0, 0.0
+    return states, guesses
 
 
 @kernel

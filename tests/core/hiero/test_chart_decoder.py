@@ -25,7 +25,7 @@ from qpd_core.systems.system import SearchSettings
 from tests.support import literal_rules
 from tests.support.experiments import rows
 
-UNPRUNED = ChartSettings(table_limit=1000, edges_per_word=10_000, pop_limit=50_000)
+UNPRUNED = ChartSettings(table_limit=1000, edges_per_word=10_000, pop_limit=300_000)
 GLUE = [["closed", "kept"], ["kept", 0], [1, "kept"]]
 K = 30
 
@@ -84,7 +84,9 @@ def random_search(rule_run, kind, seed, **settings):
     chance, settings = random.Random(seed), SearchSettings(chart=UNPRUNED, tree_building=TreeSettings(**settings))
     system = kind(Parts(rule_run.folder / "parts"), settings)
     weights = {name: chance.uniform(-0.5, 0.5) for name in system.features} | {"unknown_words": 0.02}
-    words = chance.choice([pair.source for pair in rule_run.pairs if len(pair.source) > 3])[: 3 + (kind is Hiero) * (seed % 2)]
+    words = chance.choice([pair.source for pair in rule_run.pairs if len(pair.source) > 3])[
+        : 3 + (kind is Hiero) * (seed % 2)
+    ]
     return system, weights, words
 
 

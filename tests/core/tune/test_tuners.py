@@ -3,6 +3,7 @@ import pytest
 from scipy.optimize import minimize
 
 from qpd_core.tune import bleu
+from qpd_core.tune.mert import Line, MertSettings, best_step, mert
 from qpd_core.tune.pool import Lists, best_of_each, merge_lists
 from qpd_core.tune.rampion import RampionSettings, rampion
 from qpd_core.tune.ssvm import SsvmSettings, cutting_planes, ssvm
@@ -18,7 +19,9 @@ def planted(sentences, candidates):
     return Lists(np.repeat(np.arange(sentences), candidates), features, statistics)
 
 
-@pytest.mark.parametrize(("tuner", "settings"), [(rampion, RampionSettings(step=0.01)), (ssvm, SsvmSettings())])
+@pytest.mark.parametrize(
+    ("tuner", "settings"), [(rampion, RampionSettings(step=0.01)), (ssvm, SsvmSettings()), (mert, MertSettings())]
+)
 def test_tuners_find_the_hidden_weights(tuner, settings):
     pool = planted(100, 20)
 
@@ -40,6 +43,23 @@ def test_cutting_planes_reach_the_optimum_of_equation_39():
     found = min(cutting_planes(pool, np.ones(3), settings, None), key=lambda iterate: iterate.objective)
     assert found.objective == pytest.approx(optimum.fun, rel=1e-3)
     assert found.weights == pytest.approx(optimum.x[:3], abs=0.01)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_line_search_finds_the_best_of_all_stretches(seed):
+    """Rounded slopes make parallel lines, and lines that meet in one point."""
+    pool, random = planted(8, 6), np.random.default_rng(seed)
+    scores, slopes = random.integers(-4, 5, (2, 48)).astype(np.float32)
+    scores += random.random(48, np.float32) * (seed > 1)
+
+    def reached(step):
+        return bleu.corpus_bleu(pool.statistics[best_of_each(scores + step * slopes.astype(float), pool.starts())])
+
+    pairs = [(one, other) for one in range(48) for other in range(one // 6 * 6, one) if slopes[one] != slopes[other]]
+    crossings = np.unique([(scores[a] - scores[b]) / (slopes[b] - slopes[a]) for a, b in pairs])
+    best = max(reached(step) for step in [*(crossings - 1e-4), crossings[-1] + 1])
+    found, step = best_step(Line(scores, slopes, pool.starts()), bleu.additive(pool.statistics))
+    assert found == pytest.approx(best) == reached(step)
 
 
 def test_pooling_drops_repeats_and_keeps_sentences_together():
