@@ -13,6 +13,7 @@ FAMILIES = {
     "phrase": ["phrase"],
     "qpd": ["phrase", "phrase-rerank", "qpd-target", "qpd"],
     "hiero": ["hiero", "hiero-dependency"],
+    "latent": ["minimal", "latent-spectral", "latent-em"],
 }
 """Each has a run of that name, which its variants start from. They all start from the first."""
 

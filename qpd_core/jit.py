@@ -38,6 +38,11 @@ def hot(function: Function) -> Function:
     return _compiled(function, _nrt=False)
 
 
+def summing(function: Function) -> Function:
+    """Like `hot`, but it may reorder sums of reals, and so vectorise them. Infinities keep their meaning."""
+    return _compiled(function, _nrt=False, fastmath={"reassoc", "contract"})
+
+
 def inline(function: Function) -> Function:
     """Compile a small `hot` function into each of its callers. Called from Python, it runs as Python."""
     return cast(Function, register_jitable(**_INLINED)(function))
@@ -75,7 +80,7 @@ class Method:
         return register
 
 
-def _compiled(function: Function, **options: bool | str) -> Function:
+def _compiled(function: Function, **options: bool | str | set[str]) -> Function:
     # `_nrt` is always spelt out, because a callee that leaves it open inherits it from its first caller.
     dispatcher = numba.njit(nogil=True, **{**_OPTIONS, "_nrt": True, **options})(function)
     if not config.DISABLE_JIT:

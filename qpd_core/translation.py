@@ -65,6 +65,16 @@ class Translation:
             heads += [head and head + len(heads) for head in values[offsets[rank] : offsets[rank + 1]].tolist()]
         return heads or None
 
+    @property
+    def span_marginals(self) -> list[tuple[int, int, float]]:
+        """For source spans, how likely one rule is to cover just that, if the system knows."""
+        return [
+            (start + int(first), start + int(end), marginal)
+            for start, candidates, _ in self.pieces
+            if candidates.span_marginals is not None
+            for first, end, marginal in candidates.span_marginals.tolist()
+        ]
+
     def to_json(self) -> dict[str, Any]:
         phrases = self.phrases
         return {

@@ -3,6 +3,7 @@ from types import SimpleNamespace
 
 import pytest
 
+from qpd_core.systems.registry import SYSTEMS
 from qpd_jobs.cluster import Cluster, SparkSettings
 from qpd_pipelines import train
 from qpd_pipelines.running import run_steps
@@ -11,7 +12,7 @@ from tests.support import toy
 from tests.support.experiments import RAW_TEXT, experiment
 
 SHARED = Path(__file__).parent.parent.parent / "shared"
-ALL_SYSTEMS = ["phrase", "phrase-rerank", "qpd-target", "qpd", "hiero", "hiero-dependency"]
+ALL_SYSTEMS = list(SYSTEMS)
 
 
 @pytest.fixture(scope="session")

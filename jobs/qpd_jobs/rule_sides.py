@@ -37,6 +37,8 @@ class Extraction:
     extract: Callable[[Bitext], Occurrences]
     width: int
     """The most symbols that a side can have."""
+    rules_of_a_source: int = 200
+    """The model keeps no more. Only a few very general source sides have more, and no search would reach those."""
 
 
 class Symbols:

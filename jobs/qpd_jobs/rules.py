@@ -12,7 +12,7 @@ from qpd_core.arrays.ragged import from_arrow, to_padded
 from qpd_core.arrays.sorted_rows import SortedRows
 from qpd_core.hiero.estimate import estimate_rules
 from qpd_core.hiero.extract import extract_rules
-from qpd_core.hiero.grammar import RULES_OF_A_SOURCE, RuleBatch, write_grammar
+from qpd_core.hiero.grammar import RuleBatch, write_grammar
 from qpd_core.hiero.occurrences import links_of
 from qpd_core.hiero.settings import RuleSettings
 from qpd_core.model.model import HIERO, grammar_parts
@@ -39,10 +39,11 @@ def score_rules(cluster: Cluster, run: Run, extraction: Extraction) -> dict[str,
     return {RULES.name: sum(cluster.finish(partial(_write, run, extraction.grammar), buckets, "Scoring rules"))}
 
 
-def compile_grammar(run: Run, grammar: str) -> None:
+def compile_grammar(run: Run, extraction: Extraction) -> None:
+    grammar = extraction.grammar
     parts, (sources, targets) = run.open_parts(), open_sides(run, grammar)
     with run.write_part(grammar_parts(grammar)[1]) as part:
-        batches, sides = _batches(run, grammar), targets.index.phrases
+        batches, sides = _batches(run, grammar, extraction.rules_of_a_source), targets.index.phrases
         words = parts.target_words, np.array(run.table(TARGET_WORDS).read_all(["count"])["count"])
         write_grammar(part, batches, phrase_count(sources.index), sides, *words, parts.language_model())
 
@@ -81,14 +82,14 @@ def _write(run: Run, grammar: str, bucket: Bucket) -> int:
     return len(rules.ranks)
 
 
-def _batches(run: Run, grammar: str) -> Iterator[RuleBatch]:
+def _batches(run: Run, grammar: str, limit: int) -> Iterator[RuleBatch]:
     """The first is empty, so that an empty grammar still has its shape."""
     index = run.open_parts().part(grammar_parts(grammar)[0])
     columns = ["source_id", "target_id", *TRANSLATION_SCORES, "occurrences", "rank", "links"]
     width, source_occurrences = index.facts["width"], index.array("occurrences")
     for batches in ([RULES.schema.empty_table()], run.table(RULES, grammar).batches(columns)):
         for batch in batches:
-            kept = batch.filter(pc.less(batch["rank"], RULES_OF_A_SOURCE))
+            kept = batch.filter(pc.less(batch["rank"], limit))
             sources = np.array(kept["source_id"])
             yield RuleBatch(
                 sources,

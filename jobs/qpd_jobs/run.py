@@ -80,9 +80,14 @@ class Run:
 
     @contextmanager
     def write_part(self, name: str) -> Iterator[PartWriter]:
+        self.remove_part(name)
         with write_part(self.part(name)) as part:
             yield part
         self.publish(self.part(name))
+
+    def remove_part(self, name: str) -> None:
+        for place in (self.place_of(self.part(name)), Place(str(self.part(name)))):
+            place.remove()
 
     @property
     def model(self) -> Path:

@@ -61,6 +61,11 @@ class StoredTable:
             part += 1
         return part
 
+    def replace_with(self, other: "StoredTable") -> None:
+        self.place.remove()
+        for part in other.parts():
+            self._place_of(part).link_to(other._place_of(part))
+
     def _place_of(self, part: int) -> Place:
         return self.place / f"part-{part:05d}.parquet"
 

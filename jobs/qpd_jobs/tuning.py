@@ -45,6 +45,13 @@ def list_candidates(
     return sum(cluster.map_parts(search, run.table(SENTENCES, DEV).parts(), f"Listing the {k} best"))
 
 
+def untuned_bleu(cluster: Cluster, run: Run, description: Description, name: str) -> float:
+    """On the dev set, under a system's starting weights."""
+    translate = partial(_best_statistics, run, description, name)
+    shares = cluster.map_parts(translate, run.table(SENTENCES, DEV).parts(), "Translating the dev set")
+    return bleu.corpus_bleu(np.concatenate(list(chain.from_iterable(shares))))
+
+
 def read_lists(table: StoredTable) -> Lists:
     rows = table.read_all(["line", "features", "bleu_statistics"])
     features, statistics = (
@@ -106,10 +113,25 @@ def _search(
     return fell_back
 
 
+def _best_statistics(run: Run, description: Description, name: str, parts: list[int]) -> list[np.ndarray]:
+    system = Model(run.open_parts(), description).system(name)
+    weights = system.vector(system.starting_weights()[0])
+    return [
+        _statistics(row, system.search(system.prepare(sentence), weights, 1))
+        for part in parts
+        for row, sentence in zip(*_dev_part(run, system, part, trees=system.needs_source_tree), strict=True)
+    ]
+
+
+def _statistics(row: dict[str, Any], candidates: Candidates) -> np.ndarray:
+    return bleu.statistics(
+        candidates.words, [candidates.output_words.encode(line.split()) for line in row["references"]]
+    )
+
+
 def _as_table(row: dict[str, Any], candidates: Candidates) -> pa.Table:
-    size, spelling = len(candidates.scores), candidates.output_words
-    translations = spelling.spell_phrases(candidates.words)
-    statistics = bleu.statistics(candidates.words, [spelling.encode(line.split()) for line in row["references"]])
+    size, translations = len(candidates.scores), candidates.output_words.spell_phrases(candidates.words)
+    statistics = _statistics(row, candidates)
     columns = {
         "line": np.full(size, row["line"]),
         "rank": np.arange(size),

@@ -31,10 +31,15 @@ _CLUSTER_DEPENDENCIES = _FREQUENT.format(
     "and not list_has_all($marks, string_split(child_clusters, ' '))"
     " and not list_has_all($marks, string_split(parent_clusters, ' '))",
 )
+_EFFECTIVE_SIZE = """
+    select ($rank + coalesce(sum($rank ** (1 + bit_count(source_gaps))), 0))::bigint from rules
+    where grammar = 'minimal' and (source_gaps > 0 or occurrences > 1)
+"""
 _SCORES = "count, target_given_source, source_given_target"
 _LOOK_UPS = {
     "Translations": f"select target, {_SCORES} from phrase_pairs where source = $phrase",
     "Sources": f"select source, {_SCORES} from phrase_pairs where target_id = $number",
+    "Rules": f"select grammar, target, {_SCORES} from rules where source = $phrase",
     "Parents": "select parent, direction, count, probability from phrase_dependencies where child_id = $number",
     "Children": "select child, direction, count, probability from phrase_dependencies where parent_id = $number",
 }
@@ -110,6 +115,19 @@ class Tables:
         ]
         words = [self._most_frequent(sql, title, limit) for title, sql in _PAPER.items()]
         return [*words, Result("Table 5: cluster dependencies", clusters.columns[:4], rows)]
+
+    def grammar_sizes(self) -> Result:
+        """Table 2 of Saluja, Dyer and Cohen (2014). A latent rule counts once for each choice of its states."""
+        if "rules" not in self._files:
+            raise InputError("The run has no grammar.", "Add `hiero` or `minimal` to its `systems`.", self._run)
+        rows, ranks = self.query("select grammar, count(*) from rules group by all order by 1").rows, {1, 8, 16}
+        if "latent_rules" in self._files:
+            ranks |= {
+                rank for (rank,) in self.query("select len(parameters) from latent_rules where kind = 'root'").rows
+            }
+        for rank in sorted(ranks) if "minimal" in dict(rows) else ():
+            rows.append((f"latent, rank {rank}", self.query(_EFFECTIVE_SIZE, rank=rank).rows[0][0]))
+        return Result("", ["grammar", "rules"], rows)
 
     def _number_of(self, target_phrase: str) -> int:
         """Its place in `target_phrases`."""

@@ -14,6 +14,7 @@ from qpd_core.errors import InputError, StepFailed
 from qpd_core.folders import locked
 from qpd_jobs.run import Run
 from qpd_pipelines.experiment import Experiment, load_experiment
+from qpd_pipelines.steps.latent import CheckRank
 from qpd_pipelines.steps.results import Score
 from qpd_pipelines.steps.step import Step
 from qpd_pipelines.steps.train import Train, checking_steps
@@ -24,10 +25,11 @@ log = logging.getLogger(__name__)
 def train(experiment: Experiment | str | os.PathLike[str]) -> dict[str, dict[str, dict[str, Any]]]:
     """Run whatever an experiment's output still lacks, and return what `scores.json` holds."""
     experiment = experiment if isinstance(experiment, Experiment) else load_experiment(experiment)
-    if not plan(experiment):  # Which also finds a missing file before anything is written.
+    if not (waiting := plan(experiment)):  # Which also finds a missing file before anything is written.
         log.info("Nothing has changed, so there is nothing to run.")
     else:
-        run_steps([*checking_steps(experiment), Train(experiment)])
+        early = [check for check in [CheckRank(experiment)] if check.name in waiting]
+        run_steps([*checking_steps(experiment), *early, Train(experiment)])
     return Score(experiment).read()
 
 

@@ -1,6 +1,7 @@
 """A translation as SVG, after figure 5 of Gimpel and Smith (2014): source tree, phrases, links and phrase tree."""
 
 import html
+import math
 import re
 import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
@@ -10,8 +11,10 @@ from typing import Any
 from qpd_core.explanation.arcs import arc_heights
 from qpd_core.systems.system import own_words
 
-LETTER, PADDING, GAP, BOX, LEVEL, BAND, MARGIN = 8.5, 5, 8, 26, 13, 56, 22
+LETTER, PADDING, GAP, BOX, LEVEL, BAND, MARGIN, CELL = 8.5, 5, 8, 26, 13, 56, 22, 16
 """In pixels. The font is monospaced, so that widths can be known here."""
+FAINTEST = 1e-3
+"""A marginal of this or less is red, and one of 1 is blue."""
 HUES = (210, 30, 150, 330, 270, 55, 185, 0)
 STYLE = (
     ".qpd{color:#1d2530;font:14px ui-monospace,Menlo,Consolas,monospace}.qpd .paper{fill:#fff}"
@@ -25,7 +28,7 @@ Span = tuple[float, float]
 
 
 def draw(structure: Mapping[str, Any]) -> str:
-    """`structure` is what `Translation.to_json` gives."""
+    """`structure` is what `Translation.to_json` gives, or `Explanation.to_json`."""
     phrases = structure["phrases"]
     words = structure["source_tokens"], structure["tokens"]
     spans = [[phrase[side] for phrase in phrases] for side in ("source", "target")]
@@ -42,7 +45,8 @@ def draw(structure: Mapping[str, Any]) -> str:
     else:
         parents = [phrase["parent"] for phrase in phrases if phrase["parent"] is not None]
         nodes = [_around(each) for each in boxes[1]]
-    top = _depth(heads)
+    marginals = structure.get("span_marginals", ())
+    top = _depth(heads) + CELL * max((end - start for start, end, _ in marginals), default=0)
     bottom = top + BOX + BAND
     height = bottom + BOX + _depth(parents)
     shapes = [
@@ -57,6 +61,7 @@ def draw(structure: Mapping[str, Any]) -> str:
         *(_text(word, _middle(place), top + 18) for word, place in zip(words[0], source, strict=True)),
         *(_text(word, _middle(place), bottom + 18) for word, place in zip(words[1], target, strict=True)),
         *_tree(heads, source, top, -1),
+        *(_cell(start, end, marginal, source, words[0], top) for start, end, marginal in marginals),
         *_tree(parents, nodes, bottom + BOX, 1),
     ]
     return (
@@ -117,6 +122,19 @@ def _phrase(sources: Sequence[Span], targets: Sequence[Span], top: int, hue: int
         (source,), (target,) = sources, targets
         band = f"M{source[0]:g} {top + BOX}H{source[1]:g}L{target[1]:g} {bottom}H{target[0]:g}z"
     return f'<g fill="hsl({hue},75%,52%)">{boxes}<path d="{band}" opacity=".12"/></g>'
+
+
+def _cell(start: int, end: int, marginal: float, places: Sequence[Span], words: Sequence[str], base: int) -> str:
+    """Figure 3 of Saluja et al. (2014), turned to stand on the source: a cell is over its span's first word."""
+    (left, right), hue = (
+        places[start],
+        220 * (1 + min(0.0, math.log10(max(marginal, FAINTEST))) / -math.log10(FAINTEST)),
+    )
+    return (
+        f'<rect class="cell" x="{left + 1:g}" y="{base - 2 - CELL * (end - start)}" width="{right - left - 2:g}"'
+        f' height="{CELL - 2}" fill="hsl({hue:.0f},75%,52%)" opacity="{0.25 + hue / 300:.2f}">'
+        f"<title>{_escaped(' '.join(words[start:end]))}: {marginal:.2g}</title></rect>"
+    )
 
 
 def _tree(parents: Sequence[int], places: Sequence[Span], base: int, sign: int) -> Iterator[str]:

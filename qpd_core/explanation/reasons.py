@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from qpd_core.dependency.features import GROUPS
 from qpd_core.hiero.dependency.language_model import MODEL_FEATURES
 from qpd_core.hiero.dependency.trees import TREE_FEATURES
+from qpd_core.latent.marginals import MARGINAL_FEATURES
 from qpd_core.phrase.settings import LatticeSettings
 from qpd_core.systems.registry import SYSTEMS
 from qpd_core.translation import Translation
@@ -43,7 +44,8 @@ class Explanation(NamedTuple):
             }
             for role, rival, differences in self.rivals
         ]
-        return self.translation.to_json() | {"shares": [share._asdict() for share in self.shares], "rivals": rivals}
+        reasons = {"shares": [share._asdict() for share in self.shares], "rivals": rivals}
+        return self.translation.to_json() | reasons | {"span_marginals": self.translation.span_marginals}
 
 
 def explain(translator: Translator, line: str, trees: Trees | None = None) -> Explanation:
@@ -64,7 +66,7 @@ def explain(translator: Translator, line: str, trees: Trees | None = None) -> Ex
 
 
 def group_of(feature: str) -> str:
-    groups = GROUPS | {"tree_building": TREE_FEATURES, "dependency_model": MODEL_FEATURES}
+    groups = GROUPS | {"tree_building": TREE_FEATURES, "dependency_model": MODEL_FEATURES, "latent": MARGINAL_FEATURES}
     return next((group for group, features in groups.items() if feature in features), "phrase")
 
 

@@ -34,6 +34,7 @@ class Parsed(NamedTuple):
     """For the output words past the vocabulary, and one more."""
     edge_features: np.ndarray = np.empty((0, 0), np.float32)
     """Further features, with a row for each rule of each label of the forest in turn."""
+    span_marginals: np.ndarray | None = None
 
 
 class TreeBuilding(NamedTuple):

@@ -21,8 +21,6 @@ STORED = FEATURES.index("rule_penalty")
 """So many are kept with each rule. Its `language_model` is a guess, made with no context."""
 STEPS = 256
 """They are kept in 16 bits, in steps of one over this."""
-RULES_OF_A_SOURCE = 200
-"""The model keeps no more. Only a few very general source sides have more, and no search would reach those."""
 NO_RULE = -1
 
 

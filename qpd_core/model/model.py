@@ -25,8 +25,10 @@ SOURCE_PARSER = "source_parser"
 TARGET_PARSER = "target_parser"
 RULE_STRUCTURES = "rule_structures"
 TREE_MODEL = "tree_model"
-HIERO = "hiero"
-"""The name of a grammar."""
+LATENT_SPECTRAL = "latent_spectral"
+LATENT_EM = "latent_em"
+HIERO, MINIMAL = "hiero", "minimal"
+"""The names of grammars."""
 
 
 def grammar_parts(grammar: str) -> tuple[str, str]:

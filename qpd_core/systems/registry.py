@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from qpd_core.systems.hiero import Hiero, HieroDependency
+from qpd_core.systems.latent import LatentEm, LatentSpectral, Minimal
 from qpd_core.systems.phrase import PhraseSystem
 from qpd_core.systems.rerank import PhraseRerank, Qpd, QpdTarget
 from qpd_core.systems.system import System
@@ -15,6 +16,9 @@ SYSTEMS: dict[str, type[System[Any]]] = {
     "qpd": Qpd,
     "hiero": Hiero,
     "hiero-dependency": HieroDependency,
+    "minimal": Minimal,
+    "latent-spectral": LatentSpectral,
+    "latent-em": LatentEm,
 }
 
 BASELINE = "phrase"

@@ -61,6 +61,8 @@ class Candidates(NamedTuple):
     """Whether the system's own search found nothing, and its base system's best stands in."""
     heads: Ragged | None = None
     """Each word's parent, counted from 1 with 0 for a root, where the system builds a tree over the words."""
+    span_marginals: np.ndarray | None = None
+    """[spans, 3]: a start, an end, and how likely a rule is to cover just that, where the system knows."""
 
     def tokens(self, rank: int) -> list[str]:
         return self.output_words.spell(

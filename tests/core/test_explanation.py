@@ -1,3 +1,4 @@
+import re
 from xml.etree import ElementTree
 
 import pytest
@@ -7,6 +8,7 @@ from qpd_core.explanation.arcs import text_arcs
 from qpd_core.explanation.drawing import draw
 from qpd_core.explanation.reasons import explain
 from tests.support import toy
+from tests.support.experiments import qpd
 
 
 def test_shares_sum_to_the_score_and_differences_to_the_lead(toy_run):
@@ -29,6 +31,15 @@ def test_the_drawing_holds_any_word_as_text(toy_run, system):
     texts = [each.text for each in ElementTree.fromstring(draw(structure)).iter("{http://www.w3.org/2000/svg}text")]
     walls = ["$"] * (1 + (structure["heads"] or [0]).count(0))
     assert texts == [word.replace("\x01", "\ufffd") for word in [*words, *structure["tokens"], *walls]]
+
+
+def test_span_marginals_are_drawn_and_printed(toy_run):
+    structure = explain(Translator(toy_run, "latent-spectral"), "kato <b> vidas").to_json()
+    cells = ElementTree.fromstring(draw(structure)).iterfind(".//*[@class='cell']")
+    assert {cell[0].text.rpartition(":")[0] for cell in cells} >= {"kato", "<b>", "kato <b>", "kato <b> vidas"}
+    whole = next(marginal for *span, marginal in structure["span_marginals"] if span == [0, 3])
+    printed = qpd("explain", toy_run, "kato <b> vidas", "--system", "latent-spectral").stdout
+    assert re.search(rf"\n kato +\d+ +\d+ +{100 * whole:.0f}\n", printed)
 
 
 def test_arcs_in_the_terminal():

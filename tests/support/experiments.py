@@ -15,7 +15,8 @@ from qpd_schemas.catalogue import TABLES
 QPD = [sys.executable, "-m", "qpd_pipelines"]
 RAW_TEXT = {"tokenized": False, "train": {"source": "text.eo", "target": "text.en"}, "dev": None, "test": None}
 QUICK = {
-    "tuning": {"rampion": {"max_rounds": 2, "k_best": 30}, "ssvm": {"max_rounds": 2, "k_best": 20}},
+    "tuning": {tuner: {"max_rounds": 2, "k_best": k} for tuner, k in (("rampion", 30), ("ssvm", 20), ("mert", 20))},
+    "latent": {"rank": 3, "em": {"iterations": 3, "check_every": 2}},
     "lattice": {"max_edges": 100},
     "clusters": {"count": 4},
     "induction": {"tags": 6, "tagger_iterations": 10, "grammar_iterations": 5},

@@ -37,11 +37,12 @@ def explain(
         raise InputError("The sentence is empty.", "Give one in quotes.")
     sentence = sentence.encode(errors="replace").decode()
     explanation = reasons.explain(Translator(model_folder(model), system, glossary=glossary), sentence, trees)
-    drawing = draw(explanation.translation.to_json())
+    drawing = draw(explanation.to_json())
     if svg:
         svg.write_text(drawing, encoding="utf-8")
     if output_format == "text":
         _print_structure(explanation.translation)
+        _print_marginals(explanation.translation)
         _print_reasons(explanation)
     else:
         print(drawing if output_format == "svg" else json.dumps(explanation.to_json(), ensure_ascii=False))
@@ -68,6 +69,15 @@ def _print_structure(translation: "Translation") -> None:
         if heads:
             lines = zip(text_arcs([head - 1 for head in heads]), nodes, strict=True)
             print_table([f"{title} tree"], ([f"{arc} {word}"] for arc, word in lines))
+
+
+def _print_marginals(translation: "Translation") -> None:
+    cells = {(start, end): f"{100 * marginal:.0f}" for start, end, marginal in translation.span_marginals}
+    lengths = range(1, max((end - start for start, end in cells), default=0) + 1)
+    words = enumerate(translation.sentence.words)
+    rows = ([word, *(cells.get((start, start + length), "") for length in lengths)] for start, word in words)
+    if cells:
+        print_table(["From", *map(str, lengths)], rows, "Marginals of spans by length, %")
 
 
 def _side(words: Sequence[str], span: tuple[int, int], gaps: list[tuple[int, int]]) -> str:

@@ -21,6 +21,7 @@ def inspect(
     run: Annotated[str, typer.Argument(help="The `output` of `qpd train`.")],
     phrase: Annotated[str | None, typer.Option(help="Tokens to look up: translations, parents and children.")] = None,
     paper: Annotated[bool, typer.Option("--paper", help="The most frequent roots and dependencies.")] = False,
+    grammars: Annotated[bool, typer.Option("--grammars", help="The size of each grammar.")] = False,
     table: Annotated[str | None, typer.Option(help="Describe this table's columns.")] = None,
     sql: Annotated[str | None, typer.Option(help="A DuckDB query on the tables, by name.")] = None,
     limit: Annotated[int, typer.Option(min=1, help="Rows in each list of --phrase and --paper.")] = 20,
@@ -29,8 +30,8 @@ def inspect(
     """List a run's tables, look up a phrase, or query them."""
     from qpd_pipelines.inspection import Tables
 
-    if sum([phrase is not None, paper, table is not None, sql is not None]) > 1:
-        raise InputError("--phrase, --paper, --table and --sql each ask a question.", "Give one at a time.")
+    if sum([phrase is not None, paper, grammars, table is not None, sql is not None]) > 1:
+        raise InputError("--phrase, --paper, --grammars, --table and --sql each ask a question.", "Give one at a time.")
     tables = Tables(run)
     if phrase is not None:
         results = tables.look_up(" ".join(unicodedata.normalize("NFC", phrase).split()), limit)
@@ -38,6 +39,8 @@ def inspect(
             print("No table has this phrase. Give tokens, cased and spaced as in the table `corpus`.", file=sys.stderr)
     elif paper:
         results = tables.paper_tables(limit)
+    elif grammars:
+        results = [tables.grammar_sizes()]
     else:
         results = [_described(table) if table is not None else tables.listing() if sql is None else tables.query(sql)]
     _print(results, output_format)

@@ -1,25 +1,38 @@
 """The step that makes each part of a model."""
 
-from qpd_core.model import model
-from qpd_pipelines.steps import corpus, rules, syntax, tables
-from qpd_pipelines.steps.step import Step
+import functools
 
-_MAKERS: dict[str, tuple[type[Step], *tuple[str, ...]]] = {
-    model.TEXT: (corpus.Corpus,),
-    model.VOCABULARY: (corpus.Vocabulary,),
-    model.LANGUAGE_MODEL: (tables.LanguageModel,),
-    model.PHRASE_INDEX: (tables.Phrases,),
-    model.PHRASE_TABLE: (tables.PhraseTable,),
-    model.CLUSTER_INDEX: (tables.ClusterPhrases,),
-    model.DEPENDENCIES: (tables.DependencyModel,),
-    model.grammar_parts(model.HIERO)[0]: (rules.RuleSides, model.HIERO),
-    model.grammar_parts(model.HIERO)[1]: (rules.Grammar, model.HIERO),
-    model.RULE_STRUCTURES: (rules.StructureModel, model.HIERO),
-    model.TREE_MODEL: (rules.TreeModel,),
-    model.TARGET_PARSER: (syntax.TrainParser, "target"),
-}
+from qpd_core.model import model
+from qpd_pipelines.steps.step import Step
 
 
 def maker(step: Step, part: str) -> Step:
     """In the same experiment as `step`."""
-    return step.step(*_MAKERS[part])
+    return step.step(*_makers()[part])
+
+
+@functools.cache
+def _makers() -> dict[str, tuple[type[Step], *tuple[str, ...]]]:
+    # Tuning needs makers, and some makers need tuning.
+    from qpd_pipelines.steps import corpus, latent, rules, syntax, tables
+
+    grammars = {
+        part: (kind, grammar)
+        for grammar in (model.HIERO, model.MINIMAL)
+        for part, kind in zip(model.grammar_parts(grammar), (rules.RuleSides, rules.Grammar), strict=True)
+    }
+    return {
+        model.TEXT: (corpus.Corpus,),
+        model.VOCABULARY: (corpus.Vocabulary,),
+        model.LANGUAGE_MODEL: (tables.LanguageModel,),
+        model.PHRASE_INDEX: (tables.Phrases,),
+        model.PHRASE_TABLE: (tables.PhraseTable,),
+        model.CLUSTER_INDEX: (tables.ClusterPhrases,),
+        model.DEPENDENCIES: (tables.DependencyModel,),
+        **grammars,
+        model.RULE_STRUCTURES: (rules.StructureModel, model.HIERO),
+        model.TREE_MODEL: (rules.TreeModel,),
+        model.TARGET_PARSER: (syntax.TrainParser, "target"),
+        model.LATENT_SPECTRAL: (latent.SpectralGrammar,),
+        model.LATENT_EM: (latent.EmGrammar,),
+    }

@@ -1,19 +1,23 @@
-"""The steps that make a grammar, and what `hiero-dependency` adds to it."""
+"""The steps that make a grammar, and what `hiero-dependency` and `minimal` add to theirs."""
 
+import logging
 from typing import Any
 
 import luigi
 
 from qpd_core.hiero.dependency.language_model import SIDES
 from qpd_core.model import model
-from qpd_jobs import rule_structures, rules
+from qpd_jobs import derivations, rule_structures, rules
 from qpd_jobs.rule_sides import SIDE_TABLES, Extraction, index_sides
 from qpd_jobs.tree_model import estimate_tree_model
 from qpd_pipelines.steps.corpus import Alignments, Vocabulary
 from qpd_pipelines.steps.step import Facts, Product, Step
 from qpd_pipelines.steps.syntax import Trees
 from qpd_pipelines.steps.tables import LanguageModel, WordLinks
+from qpd_schemas.latent import DERIVATIONS
 from qpd_schemas.rules import DEPENDENCY_NGRAMS, RULE_STRUCTURES, RULES
+
+log = logging.getLogger(__name__)
 
 
 class GrammarStep(Step):
@@ -21,6 +25,8 @@ class GrammarStep(Step):
 
     @property
     def extraction(self) -> Extraction:
+        if self.grammar == model.MINIMAL:
+            return derivations.MINIMAL_EXTRACTION
         return rules.hiero_extraction(self.experiment.rules)
 
 
@@ -31,7 +37,7 @@ class RuleSides(GrammarStep):
         return [self.step(Vocabulary), self.step(Alignments)]
 
     def settings(self) -> dict[str, Any]:
-        return {"rules": self.experiment.rules}
+        return {"rules": self.experiment.rules} if self.grammar == model.HIERO else {}
 
     def products(self) -> list[Product]:
         tables = [self.store.table(table, self.grammar) for table in SIDE_TABLES]
@@ -54,17 +60,34 @@ class Rules(GrammarStep):
         return rules.score_rules(self.cluster, self.store, self.extraction)
 
 
+class Derivations(Step):
+    """Store each pair's minimal derivation."""
+
+    def requires(self) -> list[Step]:
+        return [self.step(Rules, model.MINIMAL)]
+
+    def products(self) -> list[Product]:
+        return [self.store.table(DERIVATIONS), self.store.part(derivations.INVENTORY)]
+
+    def make(self) -> Facts:
+        facts = derivations.derive_corpus(self.cluster, self.store)
+        share = 100 * facts["nodes_without_a_rule"] / max(facts["nodes"], 1)
+        log.info("%.1f%% of the minimal rules are dropped, for too many gaps or symbols.", share)
+        return facts
+
+
 class Grammar(GrammarStep):
     """Compile the rules."""
 
     def requires(self) -> list[Step]:
-        return [self.step(Rules, self.grammar), self.step(LanguageModel)]
+        derived = [self.step(Derivations)] if self.grammar == model.MINIMAL else []
+        return [self.step(Rules, self.grammar), *derived, self.step(LanguageModel)]
 
     def products(self) -> list[Product]:
         return [self.store.part(model.grammar_parts(self.grammar)[1])]
 
     def make(self) -> None:
-        rules.compile_grammar(self.store, self.grammar)
+        rules.compile_grammar(self.store, self.extraction)
 
 
 class RuleStructures(GrammarStep):

@@ -1,0 +1,1 @@
+"""Minimal grammars with latent states: Saluja, Dyer and Cohen (2014)."""

@@ -1,0 +1,57 @@
+"""`minimal`, `latent-spectral` and `latent-em`: the chart decoder on minimal rules, without and with marginals."""
+
+import functools
+from typing import ClassVar
+
+import numpy as np
+
+from qpd_core.hiero.decoder import Parsed
+from qpd_core.hiero.grammar import FEATURES
+from qpd_core.latent.marginals import MARGINAL_FEATURES, LatentGrammar, find_marginals, load_latent_grammar
+from qpd_core.model.model import LANGUAGE_MODEL, LATENT_EM, LATENT_SPECTRAL, MINIMAL, VOCABULARY, grammar_parts
+from qpd_core.model.sentence import Sentence
+from qpd_core.systems.hiero import Hiero
+from qpd_core.systems.system import Candidates
+
+
+class Minimal(Hiero):
+    grammar = MINIMAL
+    parts: ClassVar[tuple[str, ...]] = (VOCABULARY, LANGUAGE_MODEL, *grammar_parts(MINIMAL))
+    tuner = "mert"
+
+
+class _Latent(Minimal):
+    """Its last part holds the tensors."""
+
+    base = "minimal"
+
+    @property
+    def features(self) -> list[str]:
+        return [*FEATURES, *MARGINAL_FEATURES]
+
+    def starting_weights(self) -> list[dict[str, float]]:
+        """The marginals take over half of the relative frequency's weight."""
+        weights, unit = dict(self.base_weights), self.base_weights[LANGUAGE_MODEL]
+        weights["target_given_source"] /= 2
+        shares = (0.1 * unit, weights["target_given_source"], 0.0)
+        return [weights | dict(zip(MARGINAL_FEATURES, shares, strict=True))]
+
+    def prepare(self, sentence: Sentence) -> Parsed:
+        parsed = super().prepare(sentence)
+        source, features, spans = find_marginals(self._latent, parsed.source, self.settings.chart.min_marginal)
+        return parsed._replace(source=source, edge_features=features, span_marginals=spans)
+
+    def search(self, space: Parsed, weights: np.ndarray, k: int) -> Candidates:
+        return super().search(space, weights, k)._replace(span_marginals=space.span_marginals)
+
+    @functools.cached_property
+    def _latent(self) -> LatentGrammar:
+        return load_latent_grammar(self.model.part(self.parts[-1]), self.decoder.grammar)
+
+
+class LatentSpectral(_Latent):
+    parts = (*Minimal.parts, LATENT_SPECTRAL)
+
+
+class LatentEm(_Latent):
+    parts = (*Minimal.parts, LATENT_EM)
