@@ -1,6 +1,7 @@
 """Experiments on the corpora of `../shared`, and where their runs go."""
 
 import os
+import re
 import shutil
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,6 +9,7 @@ from typing import Annotated, Any
 
 import typer
 
+from benchmarks.measuring import write_lines
 from qpd_core.errors import InputError
 from qpd_core.text.lines import read_lines
 from qpd_pipelines.experiment.writing import to_toml
@@ -22,7 +24,10 @@ CorpusName = Annotated[str, typer.Argument(metavar="CORPUS", help="A folder of .
 @dataclass(frozen=True)
 class Corpus:
     name: str
-    """As in `multi30k-de-en`. One that ends in `-raw` is untokenised, and has no links or trees."""
+    """As in `multi30k-de-en`. One that ends in `-raw` is untokenised, and has no links or trees.
+
+    With the languages the other way round it is the same corpus, reversed.
+    """
 
     @property
     def languages(self) -> list[str]:
@@ -32,11 +37,20 @@ class Corpus:
     def work(self) -> Path:
         return WORK / self.name
 
+    @property
+    def folder(self) -> Path:
+        other = SHARED / "corpora" / self.name.replace("-".join(self.languages), "-".join(self.languages[::-1]))
+        return other if other.exists() else SHARED / "corpora" / self.name
+
     def file(self, name: str) -> str:
-        found = list((SHARED / "corpora" / self.name).glob(f"{name}.?z"))
+        found = [str(path) for path in self.folder.glob(f"{name}.?z")]
         if not found:
-            raise InputError(f"The corpus has no `{name}`.", "Set QPD_SHARED.", SHARED / "corpora" / self.name)
-        return str(found[0])
+            raise InputError(f"The corpus has no `{name}`.", "Set QPD_SHARED.", self.folder)
+        if name == "train.align" and self.folder.name != self.name:
+            return str(
+                write_lines(self.work / name, (re.sub(r"(\d+)-(\d+)", r"\2-\1", line) for line in read_lines(found[0])))
+            )
+        return found[0]
 
     def lines(self, name: str) -> list[str]:
         return list(read_lines(self.file(name)))
@@ -49,7 +63,7 @@ class Corpus:
         }
         if annotated and tokenized:
             sets["train"]["alignment"] = self.file("train.align")
-            sets["train"]["target_trees"] = self.file(f"train.{target}.conllu")
+            sets["train"]["source_trees" if source == "en" else "target_trees"] = self.file("train.en.conllu")
             for name in ("dev", "test"):
                 sets[name]["source_trees"] = self.file(f"{name}.{source}.conllu")
         return {"source": source, "target": target, "tokenized": tokenized, **sets}

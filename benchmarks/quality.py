@@ -14,6 +14,7 @@ FAMILIES = {
     "qpd": ["phrase", "phrase-rerank", "qpd-target", "qpd"],
     "hiero": ["hiero", "hiero-dependency"],
     "latent": ["minimal", "latent-spectral", "latent-em"],
+    "treelet": ["phrase", "treelet"],
 }
 """Each has a run of that name, which its variants start from. They all start from the first."""
 

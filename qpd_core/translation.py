@@ -10,7 +10,7 @@ import numpy as np
 from qpd_core.formats.conllu import format_conllu
 from qpd_core.model.sentence import Sentence
 from qpd_core.syntax.trees import untagged
-from qpd_core.systems.system import Candidates, Phrase, own_words
+from qpd_core.systems.system import Candidates, Phrase
 
 
 class Piece(NamedTuple):
@@ -46,11 +46,12 @@ class Translation:
         written = 0
         for start, candidates, rank in self.pieces:
             first = len(phrases)
-            for source, target, parent, links, gaps in candidates.phrases(rank):
+            for source, target, parent, links, gaps, words in candidates.phrases(rank):
                 spans = (source[0] + start, source[1] + start), (target[0] + written, target[1] + written)
                 parent = parent if parent is None or parent < 0 else parent + first
                 links = [(i + start, j + written) for i, j in links]
-                phrases.append(Phrase(*spans, parent, links, tuple(gap + first for gap in gaps)))
+                words = words and ([word + start for word in words[0]], [word + written for word in words[1]])
+                phrases.append(Phrase(*spans, parent, links, tuple(gap + first for gap in gaps), words))
             written += len(candidates.tokens(rank))
         return phrases
 
@@ -87,10 +88,11 @@ class Translation:
             "tokens": self.tokens,
             "heads": self.heads,
             "phrases": [
-                {"source": source, "target": target, "parent": parent} | ({"gaps": gaps} if gaps else {})
-                for source, target, parent, _, gaps in phrases
+                {"source": source, "target": target, "parent": parent}
+                | {key: value for key, value in (("gaps", gaps), ("words", words)) if value}
+                for source, target, parent, _, gaps, words in phrases
             ],
-            "links": sorted(link for phrase in phrases for link in phrase.links),
+            "links": sorted({link for phrase in phrases for link in phrase.links}),
             "fell_back": any(piece.candidates.fell_back for piece in self.pieces),
             "features": self.features,
         }
@@ -98,8 +100,8 @@ class Translation:
     def to_conllu(self) -> str:
         """Without a tree over the words, a phrase's first word stands for it, and its other words hang from that."""
         phrases, heads, notes = self.phrases, [0] * len(self.tokens), ["_"] * len(self.tokens)
-        for number, (source, target, parent, _, gaps) in enumerate(phrases, 1):
-            own = own_words(target, [phrases[gap].target for gap in gaps])
+        for number, phrase in enumerate(phrases, 1):
+            own, source, parent = phrase.own(1, phrases), phrase.source, phrase.parent
             for word in own:
                 above = 0 if parent is None or parent < 0 else phrases[parent].target[0] + 1
                 heads[word] = above if word == own[0] else own[0] + 1

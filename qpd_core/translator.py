@@ -13,13 +13,13 @@ from qpd_core.in_order import map_in_order
 from qpd_core.model.description import Model, open_model
 from qpd_core.model.model import SOURCE_PARSER
 from qpd_core.model.sentence import Sentence
-from qpd_core.syntax.trees import has_cycle, lift
+from qpd_core.syntax.trees import Tree, has_cycle, lift, untagged
 from qpd_core.systems.registry import SYSTEMS
 from qpd_core.systems.system import System
 from qpd_core.text.splitting import pieces
 from qpd_core.translation import Translation, best_combinations
 
-GivenTree = Parsed | Sequence[int]
+GivenTree = Parsed | Tree | Sequence[int]
 Trees = str | os.PathLike[str] | Iterable[GivenTree]
 Terms = str | os.PathLike[str] | Mapping[str, str]
 
@@ -101,13 +101,10 @@ class Translator:
         line = line if parts.text.untouched else unicodedata.normalize("NFC", line.lstrip("\ufeff"))
         sentence = parts.text.prepare(line, parts.source_words.numbers, self._glossary)
         if tree is not None:
-            sentence = dataclasses.replace(sentence, heads=_heads(tree, sentence.words))
+            sentence = _with_tree(sentence, _checked(tree, sentence.words))
         split = [(0, sentence)] if parts.text.untouched else list(pieces(sentence))
         if system.needs_source_tree and tree is None:
-            split = [
-                (start, dataclasses.replace(piece, heads=parts.source_parser.parse(piece.words).heads))
-                for start, piece in split
-            ]
+            split = [(start, _with_tree(piece, parts.source_parser.parse(piece.words))) for start, piece in split]
             heads = [head and head + start for start, piece in split for head in piece.heads or ()]
             sentence = Sentence(sentence.words, heads, sentence.forced)
         searched = [
@@ -138,7 +135,7 @@ def _with_trees(lines: Iterable[str], trees: Trees | None) -> Iterator[tuple[str
     number, tree = 0, next(given, None)
     for number, line in enumerate(lines, 1):
         # Parsers write nothing for an empty line.
-        if not line.strip() and (tree is None or len(tree.forms if isinstance(tree, Parsed) else tree)):
+        if not line.strip() and (tree is None or len(tree.heads if isinstance(tree, Parsed | Tree) else tree)):
             yield line, []
         elif tree is None:
             raise InputError(
@@ -153,10 +150,16 @@ def _with_trees(lines: Iterable[str], trees: Trees | None) -> Iterator[tuple[str
         )
 
 
-def _heads(tree: GivenTree, words: Sequence[str]) -> list[int]:
-    heads = list(tree.over(words).heads if isinstance(tree, Parsed) else tree)
+def _with_tree(sentence: Sentence, tree: Tree) -> Sentence:
+    return dataclasses.replace(sentence, heads=tree.heads, tags=tree.tags)
+
+
+def _checked(tree: GivenTree, words: Sequence[str]) -> Tree:
+    heads, tags = (
+        tree.over(words) if isinstance(tree, Parsed) else tree if isinstance(tree, Tree) else untagged(list(tree))
+    )
     place = (tree.location, tree.line) if isinstance(tree, Parsed) else (None, None)
     if len(heads) != len(words) or not all(0 <= head <= len(heads) for head in heads) or has_cycle(heads):
         problem = f"The heads {heads} are not a tree on the tokens `{' '.join(words)}`."
         raise InputError(problem, "Give each token's head, counted from 1, with 0 for a root and no cycle.", *place)
-    return lift(heads)[0]
+    return Tree(lift(heads)[0], tags)

@@ -8,6 +8,7 @@ from qpd_jobs.cluster import Cluster, SparkSettings
 from qpd_pipelines import train
 from qpd_pipelines.running import run_steps
 from qpd_pipelines.steps.rules import StructureModel, TreeModel
+from qpd_pipelines.steps.treelets import AgreementModel, OrderModel, TreeletTable
 from tests.support import toy
 from tests.support.experiments import RAW_TEXT, experiment
 
@@ -76,3 +77,17 @@ def rule_run(tmp_path_factory):
     settings = experiment(folder, spark={"master": "local[2]", "partitions": 2})
     run_steps([StructureModel(settings, "hiero"), TreeModel(settings)])
     return SimpleNamespace(folder=folder / "run", pairs=pairs, settings=settings)
+
+
+@pytest.fixture(scope="session")
+def treelet_run(tmp_path_factory):
+    """The tables and parts of `treelet`, with so few pairs that every translation can be listed."""
+    folder, pairs = tmp_path_factory.mktemp("treelets"), toy.random_pairs(60, seed=2)
+    pairs = [
+        pair for pair in pairs if len(pair.target) <= len(pair.source) + 1 and len(pair.links) + 1 >= len(pair.target)
+    ]
+    for name in ("train", "dev", "test"):
+        toy.write_pairs(folder, name, pairs)
+    settings = experiment(folder, spark={"master": "local[2]", "partitions": 2}, order_model={"min_leaf": 2})
+    run_steps([TreeletTable(settings), OrderModel(settings), AgreementModel(settings)])
+    return SimpleNamespace(folder=folder / "run", pairs=pairs)

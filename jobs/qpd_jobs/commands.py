@@ -9,6 +9,7 @@ from qpd_core.align.settings import AlignmentSettings, Method
 from qpd_core.commands import new_app, run_app
 from qpd_core.dependency.settings import DependencySettings, Pruning
 from qpd_core.errors import InputError
+from qpd_core.hiero.dependency.language_model import SIDES
 from qpd_core.hiero.settings import MOST_SYMBOLS, RuleSettings, TreeSettings
 from qpd_core.lm.compile import compile_arpa
 from qpd_core.lm.settings import NgramSettings
@@ -123,7 +124,7 @@ def rules(
 ) -> None:
     """Extract and score Chiang's rules."""
     written = [f"{name}/grammar={HIERO}" for name in ("rule_sources", "rule_targets", "rules")]
-    written += ["word_links", *["rule_structures", "dependency_ngrams"] * trees]
+    written += ["word_links", *["rule_structures", *(f"dependency_ngrams/side={side}" for side in SIDES)] * trees]
     run = _open(output, "corpus alignments" + " target_trees" * trees, " ".join(written))
     extraction = hiero_extraction(RuleSettings(max_length))
     sizes = index_sides(CLUSTER, run, extraction) | phrase_pairs.link_words(CLUSTER, run)

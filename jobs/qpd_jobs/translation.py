@@ -8,6 +8,7 @@ import pyarrow.compute as pc
 
 from qpd_core.evaluation import METRICS, Scorer, Statistics, tokenizer_for
 from qpd_core.model.description import Description, Model
+from qpd_core.syntax.trees import Tree
 from qpd_core.translator import Translator
 from qpd_jobs.cluster import Cluster
 from qpd_jobs.run import Run
@@ -38,7 +39,8 @@ def _translate_parts(
     translator, scorer = Translator(model, system), Scorer(tokenizer_for(model.parts.text.target.tokeniser))
     for part in parts:
         rows = run.table(RAW_SENTENCES, name).read(part).to_pydict()
-        best = [each[0] for each in translator.stream(rows["source"], rows["source_heads"] if given_trees else None)]
+        trees = map(Tree, rows["source_heads"], rows["source_tags"]) if given_trees else None
+        best = [each[0] for each in translator.stream(rows["source"], trees)]
         texts = [translation.text for translation in best]
         columns = {
             "line": rows["line"],

@@ -1,4 +1,4 @@
-"""Estimate the dependency language model into a table, and compile it."""
+"""Estimate the dependency language model and the agreement model into a table, and compile them."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -10,10 +10,10 @@ import pyarrow.compute as pc
 from qpd_core.arrays.counts import Counts, count
 from qpd_core.arrays.ragged import from_arrow, from_padded, offsets_of, to_padded
 from qpd_core.dependency.shape import ROOT
-from qpd_core.hiero.dependency.language_model import SIDES, Batch, count_windows, write_model
+from qpd_core.hiero.dependency.language_model import AGREEMENT, SIDES, Batch, count_arcs, count_windows, write_model
 from qpd_core.lm import kneser_ney
 from qpd_core.lm.settings import NgramSettings
-from qpd_core.model.model import TREE_MODEL
+from qpd_core.model.model import AGREEMENT_MODEL, TREE_MODEL
 from qpd_jobs.cluster import Cluster
 from qpd_jobs.counting import Bucket, earlier_counts
 from qpd_jobs.inputs import read_every, read_target_heads
@@ -22,28 +22,41 @@ from qpd_jobs.run import Run
 from qpd_jobs.tables import StoredTable
 from qpd_schemas.corpus import CORPUS
 from qpd_schemas.rules import DEPENDENCY_NGRAMS
+from qpd_schemas.treelets import PROJECTED_TREES
 
 
 def estimate_tree_model(cluster: Cluster, run: Run, order: int, *, merge: bool = False) -> dict[str, list[int]]:
     """`merge` says that the previous run's model had the same order. Returns each side's n-grams by order."""
+    orders = {name: 2 if side == ROOT else order for side, name in enumerate(SIDES)}
+    return _estimate(cluster, run, TREE_MODEL, orders, merge=merge)
+
+
+def estimate_agreement_model(cluster: Cluster, run: Run) -> dict[str, list[int]]:
+    return _estimate(cluster, run, AGREEMENT_MODEL, {AGREEMENT: 2}, merge=True)
+
+
+def _estimate(cluster: Cluster, run: Run, name: str, orders: dict[str, int], *, merge: bool) -> dict[str, list[int]]:
     sizes, vocabulary = {}, len(run.open_parts().target_words)
-    for side, name in enumerate(SIDES):
-        settings = NgramSettings(2 if side == ROOT else order)
-        earlier = earlier_counts(run, [DEPENDENCY_NGRAMS], partial(_earlier, settings.order), name) if merge else None
-        counter = partial(_count, run, side, settings.order)
-        estimates, _ = estimate_ngrams(cluster, run.table(CORPUS).parts(), counter, settings, earlier)
-        written = cluster.finish(partial(_write, run, name), estimates, "Estimating n-grams")
-        sizes[name] = np.sum(written, axis=0).tolist()
-    with run.write_part(TREE_MODEL) as part:
-        for name in SIDES:
-            write_model(part, name, sizes[name], vocabulary, partial(_batches, run.table(DEPENDENCY_NGRAMS, name)))
+    for side, order in orders.items():
+        earlier = earlier_counts(run, [DEPENDENCY_NGRAMS], partial(_earlier, order), side) if merge else None
+        counter = partial(_count, run, side, order)
+        estimates, _ = estimate_ngrams(cluster, run.table(CORPUS).parts(), counter, NgramSettings(order), earlier)
+        sizes[side] = np.sum(
+            cluster.finish(partial(_write, run, side), estimates, "Estimating n-grams"), axis=0
+        ).tolist()
+    with run.write_part(name) as part:
+        for side in orders:
+            write_model(part, side, sizes[side], vocabulary, partial(_batches, run.table(DEPENDENCY_NGRAMS, side)))
     return sizes
 
 
-def _count(run: Run, side: int, order: int, part: int, every: int) -> list[Counts]:
+def _count(run: Run, side: str, order: int, part: int, every: int) -> list[Counts]:
     vocabulary = run.open_parts().target_words
     words = vocabulary.encode_phrases(read_every(run.table(CORPUS), part, every, ["target"])["target"])
-    return [count_windows(words, read_target_heads(run, part, every), side, order, len(vocabulary))]
+    if side == AGREEMENT:
+        heads = from_arrow(read_every(run.table(PROJECTED_TREES), part, every, ["heads"])["heads"])
+        return [count_arcs(words, heads, len(vocabulary))]
+    return [count_windows(words, read_target_heads(run, part, every), SIDES.index(side), order, len(vocabulary))]
 
 
 def _earlier(order: int, run: Run, _: int, rows: pa.Table) -> Counts:

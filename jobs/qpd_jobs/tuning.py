@@ -70,8 +70,8 @@ def _dev_part(run: Run, system: System[Any], part: int, *, trees: bool) -> tuple
         system.model.text.prepare(line, system.model.source_words.numbers) for line in raw["source"].to_pylist()
     ]
     if trees:
-        heads = run.table(SENTENCE_TREES, DEV).read(part)["heads"].to_pylist()
-        sentences = [dataclasses.replace(sentence, heads=tree) for sentence, tree in zip(sentences, heads, strict=True)]
+        parsed = run.table(SENTENCE_TREES, DEV).read(part, ["heads", "tags"]).to_pylist()
+        sentences = [dataclasses.replace(sentence, **tree) for sentence, tree in zip(sentences, parsed, strict=True)]
     kept = [place for place, row in enumerate(rows) if is_tunable(row["source"])]
     return [rows[place] for place in kept], [sentences[place] for place in kept]
 

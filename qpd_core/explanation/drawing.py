@@ -9,7 +9,7 @@ from itertools import groupby
 from typing import Any
 
 from qpd_core.explanation.arcs import arc_heights
-from qpd_core.systems.system import own_words
+from qpd_core.systems.system import Phrase
 
 LETTER, PADDING, GAP, BOX, LEVEL, BAND, MARGIN, CELL = 8.5, 5, 8, 26, 13, 56, 22, 16
 """In pixels. The font is monospaced, so that widths can be known here."""
@@ -29,21 +29,21 @@ Span = tuple[float, float]
 
 def draw(structure: Mapping[str, Any]) -> str:
     """`structure` is what `Translation.to_json` gives, or `Explanation.to_json`."""
-    phrases = structure["phrases"]
+    phrases = [Phrase(**phrase, links=[]) for phrase in structure["phrases"]]
     words = structure["source_tokens"], structure["tokens"]
-    spans = [[phrase[side] for phrase in phrases] for side in ("source", "target")]
+    spans = [phrase.source for phrase in phrases], [phrase.target for phrase in phrases]
     inner = max(_places(side, cuts, 0)[-1][1] if side else 0 for side, cuts in zip(words, spans, strict=True))
     width = inner + MARGIN
     source, target = (_centred(side, cuts, width) for side, cuts in zip(words, spans, strict=True))
     boxes = [
-        [_boxes(places, cuts, phrase, number) for number, phrase in enumerate(phrases)]
-        for places, cuts in zip((source, target), spans, strict=True)
+        [_boxes(places, phrase.own(side, phrases)) for phrase in phrases]
+        for side, places in enumerate((source, target))
     ]
     heads = [head - 1 for head in structure["source_heads"] or ()]
     if structure.get("heads"):
         parents, nodes = [head - 1 for head in structure["heads"]], target
     else:
-        parents = [phrase["parent"] for phrase in phrases if phrase["parent"] is not None]
+        parents = [phrase.parent for phrase in phrases if phrase.parent is not None]
         nodes = [_around(each) for each in boxes[1]]
     marginals = structure.get("span_marginals", ())
     top = _depth(heads) + CELL * max((end - start for start, end, _ in marginals), default=0)
@@ -91,9 +91,8 @@ def _centred(words: Sequence[str], phrases: Sequence[Sequence[int]], width: floa
     return places
 
 
-def _boxes(places: Sequence[Span], cuts: Sequence[Sequence[int]], phrase: Mapping[str, Any], number: int) -> list[Span]:
+def _boxes(places: Sequence[Span], own: Sequence[int]) -> list[Span]:
     """One for each run of a phrase's own words."""
-    own = own_words(cuts[number], [cuts[gap] for gap in phrase.get("gaps", ())])
     runs = groupby(enumerate(own), lambda entry: entry[1] - entry[0])
     return [_around([places[word] for _, word in run]) for _, run in runs]
 

@@ -28,6 +28,7 @@ class Sentence:
     """Each word's parent, counted from 1; 0 is the wall."""
     forced: Sequence[Forced] = ()
     """In order, and not overlapping."""
+    tags: Sequence[str] | None = None
 
 
 class OutputWords:

@@ -51,6 +51,25 @@ def lift(heads: Sequence[int]) -> tuple[list[int], int]:
     return lifted, sum(old != new for old, new in zip(heads, lifted, strict=True))
 
 
+def depths_of(heads: Sequence[int]) -> list[int]:
+    return [sum(1 for _ in _ancestors(heads, word)) for word in range(1, len(heads) + 1)]
+
+
+def with_one_root(heads: Sequence[int]) -> list[int]:
+    """The last root heads the others."""
+    last = max((word for word, head in enumerate(heads, 1) if head == 0), default=0)
+    return [head or (last if word != last else 0) for word, head in enumerate(heads, 1)]
+
+
+def collapse(tree: Tree, spans: Sequence[tuple[int, int]]) -> Tree:
+    """A tree over spans that tile the words. Each span's highest word speaks for it."""
+    if len(spans) == len(tree.heads):
+        return tree
+    depths, owners = depths_of(tree.heads), [0, *(node for node, span in enumerate(spans, 1) for _ in range(*span))]
+    highest = [min(range(*span), key=depths.__getitem__) for span in spans]
+    return Tree(lift([owners[tree.heads[word]] for word in highest])[0], [tree.tags[word] for word in highest])
+
+
 def with_skipped_words(heads: Sequence[int], kept: Sequence[int], size: int) -> list[int]:
     """Extend a projective tree over the positions `kept`, from 0, to all `size` words, and keep it projective.
 

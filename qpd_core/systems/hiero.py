@@ -7,7 +7,7 @@ import numpy as np
 
 from qpd_core.arrays.ragged import from_rows, row, take, to_rows
 from qpd_core.hiero.decoder import ChartDecoder, Derived, Parsed, TreeBuilding
-from qpd_core.hiero.dependency.language_model import MODEL_FEATURES, load_models, score_trees
+from qpd_core.hiero.dependency.language_model import MODEL_FEATURES, SIDES, load_model, score_trees
 from qpd_core.hiero.dependency.merging import TreeWeights
 from qpd_core.hiero.dependency.structure import INVALID, KINDS, Structures
 from qpd_core.hiero.dependency.trees import TREE_FEATURES, build_trees
@@ -136,7 +136,7 @@ class HieroDependency(Hiero):
 
     @functools.cached_property
     def _models(self) -> tuple[NgramModel, ...]:
-        return load_models(self.model.part(TREE_MODEL))
+        return tuple(load_model(self.model.part(TREE_MODEL), side) for side in SIDES)
 
 
 def _phrases(decoder: ChartDecoder, parsed: Parsed, derived: Derived, order: np.ndarray, rank: int) -> list[Phrase]:

@@ -8,6 +8,7 @@ from qpd_core.systems.latent import LatentEm, LatentSpectral, Minimal
 from qpd_core.systems.phrase import PhraseSystem
 from qpd_core.systems.rerank import PhraseRerank, Qpd, QpdTarget
 from qpd_core.systems.system import System
+from qpd_core.systems.treelet import Treelet
 
 SYSTEMS: dict[str, type[System[Any]]] = {
     "phrase": PhraseSystem,
@@ -19,6 +20,7 @@ SYSTEMS: dict[str, type[System[Any]]] = {
     "minimal": Minimal,
     "latent-spectral": LatentSpectral,
     "latent-em": LatentEm,
+    "treelet": Treelet,
 }
 
 BASELINE = "phrase"

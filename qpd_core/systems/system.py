@@ -13,6 +13,7 @@ from qpd_core.hiero.settings import ChartSettings, TreeSettings
 from qpd_core.model.model import Parts
 from qpd_core.model.sentence import OutputWords, Sentence
 from qpd_core.phrase.settings import DecoderSettings, LatticeSettings
+from qpd_core.treelet.settings import TreeletSearchSettings
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -28,6 +29,7 @@ class SearchSettings:
     parsing: ParsingSettings = field(default_factory=ParsingSettings)
     chart: ChartSettings = field(default_factory=ChartSettings)
     tree_building: TreeSettings = field(default_factory=TreeSettings)
+    treelet_search: TreeletSearchSettings = field(default_factory=TreeletSearchSettings)
 
 
 class Phrase(NamedTuple):
@@ -41,6 +43,13 @@ class Phrase(NamedTuple):
     """Source and target positions in the sentences."""
     gaps: tuple[int, ...] = ()
     """For a rule: the places of the phrases that fill its gaps, in source order. Its spans include theirs."""
+    words: tuple[Sequence[int], Sequence[int]] | None = None
+    """For a treelet pair: its source and target positions. Its spans may include others."""
+
+    def own(self, side: int, phrases: Sequence["Phrase"]) -> Sequence[int]:
+        """Its positions on the source side, 0, or on the target side."""
+        spans = [(phrase.source, phrase.target)[side] for phrase in (self, *(phrases[gap] for gap in self.gaps))]
+        return self.words[side] if self.words else own_words(spans[0], spans[1:])
 
 
 def own_words(span: Sequence[int], gaps: Sequence[Sequence[int]]) -> list[int]:

@@ -24,7 +24,7 @@ def pieces(sentence: Sentence) -> Iterator[tuple[int, Sentence]]:
             first, last, words = forced.pop()
             own.append(Forced(first - start, last - start, words))
         heads = sentence.heads and [head - start if start < head <= end else 0 for head in sentence.heads[start:end]]
-        yield start, Sentence(sentence.words[start:end], heads, own)
+        yield start, Sentence(sentence.words[start:end], heads, own, sentence.tags and sentence.tags[start:end])
         start = end
 
 

@@ -12,6 +12,8 @@ from qpd_core.tune.pool import Lists, best_of_each
 
 LEAST_GAIN = 0.005
 """In BLEU points, for a pass over the directions to be followed by another."""
+_FARTHEST = 1e4
+"""In breadths. The areas of longer stretches would drown the differences between near ones."""
 
 
 @dataclass(frozen=True)
@@ -20,6 +22,15 @@ class MertSettings:
     max_rounds: Annotated[int, Ge(1)] = 15
     restarts: Annotated[int, Ge(0)] = 5
     random_directions: Annotated[int, Ge(0)] = 5
+    breadth: Annotated[float, Ge(0)] = 0.0
+
+
+@dataclass(frozen=True)
+class MaxBleuSettings(MertSettings):
+    """As in section 5.2 of Quirk, Menezes and Cherry (2004)."""
+
+    restarts: Annotated[int, Ge(0)] = 10
+    breadth: Annotated[float, Ge(0)] = 0.01
 
 
 class Line(NamedTuple):
@@ -34,26 +45,49 @@ def mert(pool: Lists, weights: np.ndarray, settings: MertSettings, random: np.ra
     """BLEU ignores the scale of the weights, so they keep the one that they had."""
     size, columns, sums = np.abs(weights).sum() or 1.0, np.ascontiguousarray(pool.features.T), additive(pool.statistics)
     origins = [weights, *(weights + random.normal(0, size / len(weights), (settings.restarts, len(weights))))]
-    climbed = [_climb(pool, columns, sums, origin, settings.random_directions, random) for origin in origins]
+    climbed = [_climb(pool, columns, sums, origin, settings, random) for origin in origins]
     _, best = max(climbed, key=lambda result: result[0])
     return best * (size / (np.abs(best).sum() or 1.0))
 
 
-def best_step(line: Line, sums: np.ndarray) -> tuple[float, float]:
-    """The highest BLEU on a line, and the middle of the stretch that has it. Of equals, the one nearest to no step."""
+def best_step(line: Line, sums: np.ndarray, breadth: float = 0.0) -> tuple[float, float]:
+    """The highest BLEU on a line, and the middle of the stretch that has it. Of equals, the one nearest to no step.
+
+    With a breadth, BLEU is first averaged over so far on either side, which favours a broad peak over a narrow one.
+    """
     firsts, steps, before, after = _envelopes(line)
     order = np.argsort(steps, kind="stable")
     changes = np.concatenate([sums[firsts].sum(axis=0, keepdims=True), sums[after[order]] - sums[before[order]]])
     reach = 1 + np.abs(steps).max(initial=0)
     edges = np.concatenate([[-reach], steps[order], [reach]])
-    bleus = np.where(np.diff(edges) > 1e-5, bleu_of_sums(np.cumsum(changes, axis=0)), -1.0)
-    middles = np.where(edges[:-1] * edges[1:] < 0, 0.0, (edges[:-1] + edges[1:]) / 2)
-    best = np.lexsort((np.abs(middles), -bleus))[0]
-    return float(bleus[best]), float(middles[best])
+    bleus = bleu_of_sums(np.cumsum(changes, axis=0))
+    if breadth:
+        points, bleus = _moving_average(np.clip(edges, -_FARTHEST * breadth, _FARTHEST * breadth), bleus, breadth)
+    else:
+        points = np.where(edges[:-1] * edges[1:] < 0, 0.0, (edges[:-1] + edges[1:]) / 2)
+        bleus[np.diff(edges) <= 1e-5] = -1.0
+    best = np.flatnonzero(bleus >= bleus.max() - 1e-7)
+    best = best[np.abs(points[best]).argmin()]
+    return float(bleus[best]), float(points[best])
+
+
+def _moving_average(edges: np.ndarray, bleus: np.ndarray, breadth: float) -> tuple[np.ndarray, np.ndarray]:
+    """At no step, and wherever the window meets an edge. Between those points it is linear."""
+    points = np.concatenate([[0.0], edges[1:-1] - breadth, edges[1:-1] + breadth])
+    edges = np.concatenate([[edges[0] - 2 * breadth], edges[1:-1], [edges[-1] + 2 * breadth]])
+    areas = np.append(0.0, np.cumsum(np.diff(edges) * bleus))
+    return points, (np.interp(points + breadth, edges, areas) - np.interp(points - breadth, edges, areas)) / (
+        2 * breadth
+    )
 
 
 def _climb(
-    pool: Lists, columns: np.ndarray, sums: np.ndarray, weights: np.ndarray, extra: int, random: np.random.Generator
+    pool: Lists,
+    columns: np.ndarray,
+    sums: np.ndarray,
+    weights: np.ndarray,
+    settings: MertSettings,
+    random: np.random.Generator,
 ) -> tuple[float, np.ndarray]:
     starts, reached = pool.starts(), -np.inf
     while True:
@@ -63,9 +97,10 @@ def _climb(
             return bleu, weights
         reached, varying = bleu, np.ptp(columns, axis=1) > 0
         axes = [(np.eye(len(weights))[axis], columns[axis]) for axis in random.permutation(np.flatnonzero(varying))]
-        others = (random.normal(size=(extra, len(weights))) * varying).astype(np.float32)
+        others = (random.normal(size=(settings.random_directions, len(weights))) * varying).astype(np.float32)
         for direction, slopes in [*axes, *zip(others, others @ columns, strict=True)]:
-            _, step = best_step(Line(scores, slopes, starts), sums)
+            breadth = settings.breadth * np.abs(weights).sum() / (np.linalg.norm(direction) or 1.0)
+            _, step = best_step(Line(scores, slopes, starts), sums, breadth)
             weights, scores = weights + step * direction, scores + np.float32(step) * slopes
 
 

@@ -8,7 +8,8 @@ import numpy as np
 from annotated_types import Ge
 from threadpoolctl import threadpool_limits
 
-from qpd_core.tune.mert import MertSettings, mert
+from qpd_core.tune.mert import MaxBleuSettings, MertSettings, mert
+from qpd_core.tune.perceptron import PerceptronSettings, perceptron
 from qpd_core.tune.pool import Lists, without_penalties
 from qpd_core.tune.rampion import RampionSettings, rampion
 from qpd_core.tune.ssvm import SsvmSettings, ssvm
@@ -17,17 +18,21 @@ TUNERS: dict[str, Callable[[Lists, np.ndarray, Any, np.random.Generator], np.nda
     "rampion": rampion,
     "ssvm": ssvm,
     "mert": mert,
+    "max_bleu": mert,
+    "perceptron": perceptron,
 }
 
 
 @dataclass(frozen=True)
 class TuningSettings:
     seed: Annotated[int, Ge(0)] = 1
-    tuners: dict[str, Literal["rampion", "ssvm", "mert"]] = field(default_factory=dict)
+    tuners: dict[str, Literal["rampion", "ssvm", "mert", "max_bleu", "perceptron"]] = field(default_factory=dict)
     """By system, in place of its own."""
     rampion: RampionSettings = field(default_factory=RampionSettings)
     ssvm: SsvmSettings = field(default_factory=SsvmSettings)
     mert: MertSettings = field(default_factory=MertSettings)
+    max_bleu: MaxBleuSettings = field(default_factory=MaxBleuSettings)
+    perceptron: PerceptronSettings = field(default_factory=PerceptronSettings)
 
 
 def improve(

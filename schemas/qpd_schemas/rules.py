@@ -66,7 +66,7 @@ RULE_STRUCTURES = Table(
 
 DEPENDENCY_NGRAMS = Table(
     "dependency_ngrams",
-    "The dependency language model: a head, then its children on one side from the nearest outwards.",
+    "A head, then its children on one side from the nearest outwards, or for `agreement` any one child.",
     (
         column("order", pa.int8(), "Its length, the head included."),
         column("from_head", pa.bool_(), "Whether it starts at the head, and not at a later child."),

@@ -9,7 +9,6 @@ from qpd_core import InputError, Translator
 from qpd_core.formats.conllu import parse_conllu
 from qpd_core.model.description import open_model
 from qpd_core.phrase.settings import DecoderSettings, LatticeSettings
-from qpd_core.systems.system import own_words
 from tests.conftest import ALL_SYSTEMS
 from tests.support import toy
 
@@ -84,13 +83,9 @@ def test_forced_unknown_and_very_many_words_are_each_translated_once(toy_run, sy
     translator = Translator(toy_run, system, glossary={"kato verda": "emerald cat"})
     ((best,),) = translator.stream([" ".join(words)], [list(range(len(words)))])
     assert best.text.count("emerald cat") == best.tokens.count("zzz") == best.tokens.count("bird") == 12
-    for side, size in (("source", len(words)), ("target", len(best.tokens))):
-        spans = [getattr(phrase, side) for phrase in best.phrases]
-        own = (
-            own_words(span, [spans[gap] for gap in phrase.gaps])
-            for span, phrase in zip(spans, best.phrases, strict=True)
-        )
-        assert sorted(word for each in own for word in each) == list(range(size))
+    phrases = best.phrases
+    for side, size in enumerate((len(words), len(best.tokens))):
+        assert sorted(word for phrase in phrases for word in phrase.own(side, phrases)) == list(range(size))
 
 
 def test_the_tree_that_is_built_comes_out_as_conllu(toy_run):

@@ -38,7 +38,7 @@ def test_the_kept_weights_give_the_best_rounds_bleu(toy_run):
     for system in ALL_SYSTEMS:
         rounds = record["steps"][f"Tune-{system}"]["facts"]["rounds"]
         assert scores[system]["dev"]["bleu"] == pytest.approx(max(each["dev_bleu"] for each in rounds))
-    assert len(record["inputs"]) == 10
+    assert len(record["inputs"]) == 11
     assert record["steps"]["Dependencies"]["shuffled_bytes"] > 0
 
 

@@ -15,7 +15,11 @@ from qpd_schemas.catalogue import TABLES
 QPD = [sys.executable, "-m", "qpd_pipelines"]
 RAW_TEXT = {"tokenized": False, "train": {"source": "text.eo", "target": "text.en"}, "dev": None, "test": None}
 QUICK = {
-    "tuning": {tuner: {"max_rounds": 2, "k_best": k} for tuner, k in (("rampion", 30), ("ssvm", 20), ("mert", 20))},
+    "tuning": {
+        tuner: {"max_rounds": 2, "k_best": k}
+        for tuner, k in (("rampion", 30), ("ssvm", 20), ("mert", 20), ("max_bleu", 20))
+    },
+    "order_model": {"min_leaf": 5},
     "latent": {"rank": 3, "em": {"iterations": 3, "check_every": 2}},
     "lattice": {"max_edges": 100},
     "clusters": {"count": 4},
@@ -29,6 +33,7 @@ def annotated(name):
         "source": f"{name}.eo",
         "target": f"{name}.en",
         "alignment": f"{name}.links",
+        "source_trees": f"{name}.eo.conllu",
         "target_trees": f"{name}.en.conllu",
     }
 

@@ -15,6 +15,7 @@ from qpd_pipelines.cli.printing import print_table, printable
 if TYPE_CHECKING:
     from qpd_core import Translation
     from qpd_core.explanation.reasons import Explanation
+    from qpd_core.systems.system import Phrase
 
 DECIDING_FEATURES = 6
 
@@ -57,18 +58,24 @@ def _print_structure(translation: "Translation") -> None:
     arcs = text_arcs(parents) if len(parents) == len(phrases) else [""] * len(phrases)
     rows = [
         [
-            f"{arc} {_side(tokens, target, [phrases[gap].target for gap in gaps])}",
-            _side(words, source, [phrases[gap].source for gap in gaps]),
-            f"{source[0] + 1}-{source[1]}",
-            " ".join(f"{words[i]}={tokens[j]}" for i, j in links),
+            f"{arc} {_side(tokens, phrase, phrases, 1)}",
+            _side(words, phrase, phrases, 0),
+            f"{phrase.source[0] + 1}-{phrase.source[1]}",
+            " ".join(f"{words[i]}={tokens[j]}" for i, j in phrase.links),
         ]
-        for arc, (source, target, _, links, gaps) in zip(arcs, phrases, strict=True)
+        for arc, phrase in zip(arcs, phrases, strict=True)
     ]
     print_table(["Phrase", "Source", "Words", "Links"], rows)
-    for title, heads, nodes in (("Source", translation.sentence.heads, words), ("Target", translation.heads, tokens)):
+    trees = ("Source", translation.sentence.heads, words), ("Target", translation.heads, tokens)
+    for side, (title, heads, nodes) in enumerate(trees):
         if heads:
-            lines = zip(text_arcs([head - 1 for head in heads]), nodes, strict=True)
-            print_table([f"{title} tree"], ([f"{arc} {word}"] for arc, word in lines))
+            lines = enumerate(zip(text_arcs([head - 1 for head in heads]), nodes, strict=True))
+            numbers = [(str(number), phrase.own(side, phrases)) for number, phrase in enumerate(phrases, 1)]
+            rows = [
+                [f"{arc} {word}", ", ".join(name for name, own in numbers if place in own)]
+                for place, (arc, word) in lines
+            ]
+            print_table([f"{title} tree", "Phrase number"], rows)
 
 
 def _print_marginals(translation: "Translation") -> None:
@@ -80,11 +87,14 @@ def _print_marginals(translation: "Translation") -> None:
         print_table(["From", *map(str, lengths)], rows, "Marginals of spans by length, %")
 
 
-def _side(words: Sequence[str], span: tuple[int, int], gaps: list[tuple[int, int]]) -> str:
-    symbols = list(words[slice(*span)])
-    for (start, end), number in sorted(zip(gaps, (1, 2), strict=False), reverse=True):
-        symbols[start - span[0] : end - span[0]] = [f"[X{number}]"]
-    return " ".join(symbols)
+def _side(words: Sequence[str], phrase: "Phrase", phrases: Sequence["Phrase"], side: int) -> str:
+    """A rule shows its gaps, and a treelet where other words come between its own."""
+    symbols = {place: words[place] for place in phrase.own(side, phrases)}
+    if phrase.words:
+        symbols = {place + 1: "…" for place in list(symbols)[:-1]} | symbols
+    for number, gap in enumerate(phrase.gaps, 1):
+        symbols[(phrases[gap].source, phrases[gap].target)[side][0]] = f"[X{number}]"
+    return " ".join(symbol for _, symbol in sorted(symbols.items()))
 
 
 def _print_reasons(explanation: "Explanation") -> None:

@@ -15,6 +15,7 @@ from qpd_core.phrase.settings import DecoderSettings, LatticeSettings, PhraseSet
 from qpd_core.systems.presets import PRESETS
 from qpd_core.systems.registry import BASELINE, SYSTEMS, with_bases
 from qpd_core.systems.system import SearchSettings
+from qpd_core.treelet.settings import OrderSettings, TreeletSearchSettings, TreeletSettings
 from qpd_core.tune.tuners import TuningSettings
 from qpd_jobs.cluster import SparkSettings
 from qpd_pipelines.experiment.fields import Location, OneOrMore
@@ -49,11 +50,14 @@ class Experiment(SyntaxSettings):
     dependencies: DependencySettings = DependencySettings()
     rules: RuleSettings = RuleSettings()
     latent: LatentSettings = LatentSettings()
+    treelets: TreeletSettings = TreeletSettings()
+    order_model: OrderSettings = OrderSettings()
     decoder: DecoderSettings = DecoderSettings()
     lattice: LatticeSettings = LatticeSettings()
     parsing: ParsingSettings = ParsingSettings()
     chart: ChartSettings = ChartSettings()
     tree_building: TreeSettings = TreeSettings()
+    treelet_search: TreeletSearchSettings = TreeletSearchSettings()
     tuning: TuningSettings = TuningSettings()
     spark: SparkSettings = SparkSettings()
     schedule: ScheduleSettings = ScheduleSettings()
@@ -93,6 +97,15 @@ class Experiment(SyntaxSettings):
             raise ValueError(
                 "`rerank-parsed` needs the parser that made the training trees, so give [parser.target] a `model`,"
                 ' a `treebank` or `method = "induced"`'
+            )
+        return self
+
+    @model_validator(mode="after")
+    def _treelets_meet_the_trees_that_they_were_cut_from(self) -> Self:
+        if "treelet" in self.systems and self.tunes_on_given_trees != self.trains_on_given_trees("source"):
+            raise ValueError(
+                "`treelet` needs the source trees of [train] and of [dev] from one parser, so give both `source_trees`,"
+                " or give [parser.source] a `model`, a `treebank` or a `method`"
             )
         return self
 

@@ -14,6 +14,7 @@ FIXED = (
     "holdout",
     "phrases",
     "rules",
+    "treelets",
     "clusters",
     "parser",
     "induction",

@@ -14,7 +14,7 @@ def maker(step: Step, part: str) -> Step:
 @functools.cache
 def _makers() -> dict[str, tuple[type[Step], *tuple[str, ...]]]:
     # Tuning needs makers, and some makers need tuning.
-    from qpd_pipelines.steps import corpus, latent, rules, syntax, tables
+    from qpd_pipelines.steps import corpus, latent, rules, syntax, tables, treelets
 
     grammars = {
         part: (kind, grammar)
@@ -35,4 +35,7 @@ def _makers() -> dict[str, tuple[type[Step], *tuple[str, ...]]]:
         model.TARGET_PARSER: (syntax.TrainParser, "target"),
         model.LATENT_SPECTRAL: (latent.SpectralGrammar,),
         model.LATENT_EM: (latent.EmGrammar,),
+        model.TREELET_TABLE: (treelets.TreeletTable,),
+        model.ORDER_MODEL: (treelets.OrderModel,),
+        model.AGREEMENT_MODEL: (treelets.AgreementModel,),
     }

@@ -23,6 +23,8 @@ from qpd_core.model.part import Part, PartWriter
 
 SIDES = ("left", "right", "head")
 """By `LEFT`, `RIGHT` and `ROOT`."""
+AGREEMENT = "agreement"
+"""The treelet system's model: any word after its head, whatever its side."""
 MODEL_FEATURES = [*(f"dependency_{side}" for side in SIDES), *(f"dependency_{side}_words" for side in SIDES)]
 
 Batch = tuple[np.ndarray, np.ndarray, np.ndarray]
@@ -50,6 +52,12 @@ def count_windows(words: Ragged, heads: Ragged, side: int, order: int, vocabular
     return count(np.stack(columns, axis=1))
 
 
+def count_arcs(words: Ragged, heads: Ragged, vocabulary: int) -> Counts:
+    """The windows of the agreement model."""
+    above = np.append(words.values, vocabulary + 1)[parent_places(heads)]
+    return count(np.stack([vocabulary + 1 + above, words.values], axis=1))
+
+
 def write_model(
     part: PartWriter, side: str, sizes: list[int], vocabulary: int, batches: Callable[[int], Iterable[Batch]]
 ) -> None:
@@ -69,8 +77,8 @@ def write_model(
     part.facts["word_count"] = word_count
 
 
-def load_models(part: Part) -> tuple[NgramModel, ...]:
-    return tuple(NgramModel(part.array(side), part.facts["word_count"], 0, 0) for side in SIDES)
+def load_model(part: Part, side: str) -> NgramModel:
+    return NgramModel(part.array(side), part.facts["word_count"], 0, 0)
 
 
 NO_MODELS = (NgramModel(np.zeros(1, SLOT), 0, NO_CONTEXT, 0),) * len(SIDES)

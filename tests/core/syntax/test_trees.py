@@ -53,6 +53,22 @@ def test_any_links_project_to_a_projective_tree(seed):
     heads = project(tree, {(chance.randrange(6), chance.randrange(size)) for _ in range(seed % 10)}, size).heads
     assert len(heads) == size
     assert is_projective(heads)
+    assert heads.count(0) == 1
+
+
+@pytest.mark.parametrize(
+    ("source", "links", "expected"),
+    [
+        ([2, 3, 0, 3], [(0, 3), (1, 0), (2, 1), (3, 2)], [2, 0, 2, 2]),  # hommes et chiens fatigues
+        ([0, 1], [(0, 0), (1, 1), (1, 2)], [0, 3, 1]),
+        ([0, 1, 2], [(0, 0), (1, 0), (2, 1)], [0, 1]),
+        ([2, 0, 2], [(0, 0), (2, 1)], [2, 0]),
+        ([2, 0, 2], [(0, 1), (1, 3), (2, 5)], [2, 4, 2, 0, 6, 4, 6]),
+    ],
+    ids=["reattached", "one to many", "many to one", "unaligned root", "unaligned targets"],
+)
+def test_projection_follows_quirk_et_al(source, links, expected):
+    assert project(untagged(source), links, len(expected)).heads == expected
 
 
 def test_one_to_one_links_carry_the_tree_across():

@@ -3,7 +3,8 @@ import pytest
 from scipy.optimize import minimize
 
 from qpd_core.tune import bleu
-from qpd_core.tune.mert import Line, MertSettings, best_step, mert
+from qpd_core.tune.mert import Line, MaxBleuSettings, MertSettings, best_step, mert
+from qpd_core.tune.perceptron import PerceptronSettings, perceptron
 from qpd_core.tune.pool import Lists, best_of_each, merge_lists
 from qpd_core.tune.rampion import RampionSettings, rampion
 from qpd_core.tune.ssvm import SsvmSettings, cutting_planes, ssvm
@@ -20,7 +21,14 @@ def planted(sentences, candidates):
 
 
 @pytest.mark.parametrize(
-    ("tuner", "settings"), [(rampion, RampionSettings(step=0.01)), (ssvm, SsvmSettings()), (mert, MertSettings())]
+    ("tuner", "settings"),
+    [
+        (rampion, RampionSettings(step=0.01)),
+        (ssvm, SsvmSettings()),
+        (mert, MertSettings()),
+        (mert, MaxBleuSettings()),
+        *((perceptron, PerceptronSettings(method, learning_rate=0.1)) for method in ("splitting", "ordinal")),
+    ],
 )
 def test_tuners_find_the_hidden_weights(tuner, settings):
     pool = planted(100, 20)
@@ -60,6 +68,18 @@ def test_a_line_search_finds_the_best_of_all_stretches(seed):
     best = max(reached(step) for step in [*(crossings - 1e-4), crossings[-1] + 1])
     found, step = best_step(Line(scores, slopes, pool.starts()), bleu.additive(pool.statistics))
     assert found == pytest.approx(best) == reached(step)
+
+
+def test_the_moving_average_prefers_a_broad_peak():
+    """The four candidates win in turn: up to 1, up to 1.1, up to 2, and from there on."""
+    statistics = np.array([[matches] * 4 + [20, 20] for matches in (5, 16, 4, 12)], np.int32)
+    line = Line(np.array([0, -1, -2.1, -4.1], np.float32), np.arange(4, dtype=np.float32), np.array([0, 4]))
+    bleus = [bleu.corpus_bleu(row[None]) for row in statistics]
+    assert best_step(line, bleu.additive(statistics)) == pytest.approx((bleus[1], 1.05))
+    assert best_step(line, bleu.additive(statistics), 0.25) == pytest.approx((bleus[3], 2.25))
+    assert best_step(line, bleu.additive(statistics), 0.06)[0] == pytest.approx(
+        (10 * bleus[1] + 2 * bleus[0]) / 12, rel=1e-4
+    )
 
 
 def test_pooling_drops_repeats_and_keeps_sentences_together():

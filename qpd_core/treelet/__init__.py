@@ -1,0 +1,1 @@
+"""Dependency treelet translation: Quirk, Menezes and Cherry (2004)."""
