@@ -5,10 +5,12 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 
 from qpd_core.align.aligner import Aligner, SentencePair, train_aligner
 from qpd_core.align.settings import AlignmentSettings
 from qpd_core.align.symmetrise import symmetrise
+from qpd_core.formats.links import Link
 from qpd_jobs.cluster import Cluster
 from qpd_jobs.corpus import given_with
 from qpd_jobs.inputs import corpus_parts
@@ -31,7 +33,34 @@ def align_corpus(cluster: Cluster, run: Run, settings: AlignmentSettings | None)
     return {"links": sum(cluster.map_parts(partial(_align, run, settings), run.new_parts(), "Aligning"))}
 
 
-def _sample(run: Run, words: int) -> Iterator[tuple[StoredTable, int, np.ndarray]]:
+def open_aligners(run: Run, settings: AlignmentSettings) -> list[Aligner]:
+    return [Aligner(run.open_parts().locate(name), settings.seed_method) for name in ALIGNERS]
+
+
+def aligned_by(aligners: Sequence[Aligner], text: pa.Table) -> list[list[list[Link]]]:
+    """Forward and backward, both with the source position first."""
+    pairs = [(row["source"].split(), row["target"].split()) for row in text.to_pylist()]
+    return [
+        list(map(aligners[0].links, pairs)),
+        [sorted((i, j) for j, i in aligners[1].links(pair[::-1])) for pair in pairs],
+    ]
+
+
+def write_links(
+    run: Run, part: int, directed: Sequence[Sequence[Sequence[Link]]], settings: AlignmentSettings | None
+) -> int:
+    """Links that were given win. Returns the number of links."""
+    given = given_with(run, part, ["links"])
+    columns: dict[str, Any] = {name: given[name] for name in ("shard", "line", "links")}
+    columns["forward"] = columns["backward"] = [None] * len(given)
+    if settings and given["links"].null_count:
+        columns["forward"], columns["backward"] = directed
+        columns["links"] = list(map(partial(symmetrise, method=settings.symmetrisation), *directed))
+    run.table(ALIGNMENTS).write(part, columns)
+    return sum(map(len, columns["links"]))
+
+
+def sample_pairs(run: Run, words: int) -> Iterator[tuple[StoredTable, int, np.ndarray]]:
     """New text comes with some of the old, since a small shard alone would align badly."""
     parts, first_new = corpus_parts(run), run.first_new_part
     yield from sampled_rows([each for each in parts if each[1] < first_new], "source", min(words, OLD_WORDS))
@@ -40,7 +69,7 @@ def _sample(run: Run, words: int) -> Iterator[tuple[StoredTable, int, np.ndarray
 
 def _train(run: Run, settings: AlignmentSettings, name: str) -> None:
     def pairs() -> Iterator[SentencePair]:
-        for table, part, rows in _sample(run, settings.sample_words):
+        for table, part, rows in sample_pairs(run, settings.sample_words):
             sides = table.read(part, ["source", "target"]).take(rows).to_pydict()
             for source, target in zip(sides["source"], sides["target"], strict=True):
                 yield (source.split(), target.split()) if name == ALIGNERS[0] else (target.split(), source.split())
@@ -50,24 +79,8 @@ def _train(run: Run, settings: AlignmentSettings, name: str) -> None:
 
 
 def _align(run: Run, settings: AlignmentSettings | None, parts: Sequence[int]) -> int:
-    aligners = [Aligner(run.open_parts().locate(name), settings.method) for name in ALIGNERS] if settings else []
-    total = 0
+    aligners, total = open_aligners(run, settings) if settings else [], 0
     for part in parts:
-        text, links = run.table(CORPUS).read(part), given_with(run, part, ["links"])["links"]
-        forward: list[Any] = [None] * len(text)
-        backward = forward
-        if settings and links.null_count:
-            pairs = [(row["source"].split(), row["target"].split()) for row in text.to_pylist()]
-            forward = [aligners[0].links(pair) for pair in pairs]
-            backward = [sorted((i, j) for j, i in aligners[1].links(pair[::-1])) for pair in pairs]
-            links = list(map(partial(symmetrise, method=settings.symmetrisation), forward, backward))
-        columns = {
-            "shard": text["shard"],
-            "line": text["line"],
-            "links": links,
-            "forward": forward,
-            "backward": backward,
-        }
-        run.table(ALIGNMENTS).write(part, columns)
-        total += sum(map(len, links))
+        needed = aligners and given_with(run, part, ["links"])["links"].null_count
+        total += write_links(run, part, aligned_by(aligners, run.table(CORPUS).read(part)) if needed else [], settings)
     return total

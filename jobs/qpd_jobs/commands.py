@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from qpd_core.align.settings import AlignmentSettings, Method
+from qpd_core.align.settings import AlignmentSettings, SeedMethod
 from qpd_core.commands import new_app, run_app
 from qpd_core.dependency.settings import DependencySettings, Pruning
 from qpd_core.errors import InputError
@@ -69,7 +69,7 @@ def corpus(
     print(prepare_corpus(CLUSTER, run, shards, CleaningSettings(), frozenset()) | count_words(CLUSTER, run))
 
 
-def align(output: Output, method: Method = AlignmentSettings.method, seed: int = AlignmentSettings.seed) -> None:
+def align(output: Output, method: SeedMethod = "eflomal", seed: int = AlignmentSettings.seed) -> None:
     """Link the words of each pair, unless links were given."""
     run = _open(output, "corpus", "alignments")
     settings = None if _was_given(run, "links") else AlignmentSettings(method, seed=seed)

@@ -19,7 +19,7 @@ from qpd_jobs.run import Run
 from qpd_jobs.sampling import sample_sentences, sampled_rows
 from qpd_schemas.corpus import ALIGNMENTS, CORPUS, RAW_SENTENCES, SENTENCES
 from qpd_schemas.language_model import TARGET_WORDS
-from qpd_schemas.syntax import CLUSTERS, SENTENCE_TREES, SOURCE_TREES, TARGET_TREES
+from qpd_schemas.syntax import ALIGNER_TREES, CLUSTERS, SENTENCE_TREES, SOURCE_TREES, TARGET_TREES
 
 TREES = {"source": SOURCE_TREES, "target": TARGET_TREES}
 OTHER_SIDE = {"source": "target", "target": "source"}
@@ -62,6 +62,23 @@ def parse_corpus(cluster: Cluster, run: Run, side: str, *, use_given: bool) -> N
     cluster.map_parts(partial(_parse, run, side, use_given), run.new_parts(), f"Parsing the {side} side")
 
 
+def trees_of(run: Run, side: str, parts: Sequence[int], *, use_given: bool) -> Iterator[pa.Table]:
+    """Each part's, from the user's files or else from the side's parser."""
+    parser = None
+    for part in parts:
+        trees = _given_trees(run, side, part)
+        if not use_given or trees["heads"].null_count:
+            parser = parser or load_parser(run.open_parts().part(parser_part(side)))
+            parsed = [parser.parse(line.split(" ")) for line in run.table(CORPUS).read(part, [side])[side].to_pylist()]
+            columns = {"heads": [tree.heads for tree in parsed], "tags": [tree.tags for tree in parsed]}
+            trees = pa.table({"shard": trees["shard"], "line": trees["line"], **columns})
+        yield trees
+
+
+def take_aligner_trees(run: Run) -> None:
+    run.table(TARGET_TREES).replace_with(run.table(ALIGNER_TREES))
+
+
 def project_trees(cluster: Cluster, run: Run, side: str) -> None:
     run.inherit(TREES[side])
     cluster.map(partial(_project, run, side), run.new_parts(), "Projecting trees")
@@ -86,17 +103,8 @@ def _given_trees(run: Run, side: str, part: int) -> pa.Table:
 
 
 def _parse(run: Run, side: str, use_given: bool, parts: Sequence[int]) -> None:
-    parser = None
-    for part in parts:
-        given = _given_trees(run, side, part)
-        if use_given and not given["heads"].null_count:
-            run.table(TREES[side]).write(part, given)
-            continue
-        parser = parser or load_parser(run.open_parts().part(parser_part(side)))
-        rows = run.table(CORPUS).read(part).to_pylist()
-        run.table(TREES[side]).write_rows(
-            [(row["shard"], row["line"], *parser.parse(row[side].split(" "))) for row in rows], len(rows), part
-        )
+    for part, trees in zip(parts, trees_of(run, side, parts, use_given=use_given), strict=True):
+        run.table(TREES[side]).write(part, trees)
 
 
 def _project(run: Run, side: str, part: int) -> None:

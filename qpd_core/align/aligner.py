@@ -1,5 +1,6 @@
 """One direction's word aligner, from sil-thot. It gives each word of the second side at most one link."""
 
+import functools
 import math
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -8,7 +9,7 @@ from typing import Any
 import numpy as np
 from thot import alignment
 
-from qpd_core.align.settings import AlignmentSettings, Method
+from qpd_core.align.settings import AlignmentSettings, SeedMethod
 from qpd_core.formats.links import Link
 from qpd_core.text.escape import escape
 
@@ -20,7 +21,7 @@ _PREFIX = "model"
 
 
 class Aligner:
-    def __init__(self, folder: Path, method: Method) -> None:
+    def __init__(self, folder: Path, method: SeedMethod) -> None:
         kinds = {
             "eflomal": alignment.EflomalAlignmentModel,
             "fast-align": alignment.FastAlignModel,
@@ -36,12 +37,24 @@ class Aligner:
         grid = self._model.get_best_alignment(*map(_spelt, pair))[1].to_numpy()
         return [(first, second) for first, second in np.argwhere(grid).tolist()]
 
+    def translation_probabilities(self, pairs: Iterable[tuple[str | None, str]]) -> np.ndarray:
+        """Of a word of the second side, given one of the first or none."""
+        first, second = (
+            functools.cache(lambda word, find=find: find(_spelt([word])[0]))
+            for find in (self._model.get_src_word_index, self._model.get_trg_word_index)
+        )
+        return np.array(
+            [self._model.translation_prob(0 if one is None else first(one), second(other)) for one, other in pairs]
+        )
+
 
 def train_aligner(pairs: Iterable[SentencePair], settings: AlignmentSettings, folder: Path) -> None:
-    spelt = [(_spelt(pair[0]), _spelt(pair[1])) for pair in pairs if _fits(pair, settings.method)] or [(["."], ["."])]
-    if settings.method == "eflomal":
+    spelt = [(_spelt(pair[0]), _spelt(pair[1])) for pair in pairs if _fits(pair, settings.seed_method)] or [
+        (["."], ["."])
+    ]
+    if settings.seed_method == "eflomal":
         model = _train(_eflomal(len(spelt), settings.seed), spelt, None)
-    elif settings.method == "fast-align":
+    elif settings.seed_method == "fast-align":
         model = alignment.FastAlignModel()
         model.variational_bayes = True
         _train(model, spelt, 5)
@@ -76,7 +89,7 @@ def _train(model: Any, pairs: Iterable[SentencePair], iterations: int | None) ->
     return model
 
 
-def _fits(pair: SentencePair, method: Method) -> bool:
+def _fits(pair: SentencePair, method: SeedMethod) -> bool:
     return all(0 < len(side) <= LONGEST_SENTENCE[method] for side in pair)
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 
 from qpd_core.errors import InputError
-from qpd_core.syntax.trees import NO_TAG, Tree, untagged
+from qpd_core.syntax.trees import NO_TAG, Tree, has_cycle, lift, untagged
 from qpd_core.text.lines import read_lines
 
 _COLUMNS = "Each word needs ten columns between tabs: its number first, its form second, and its head seventh."
@@ -69,6 +69,24 @@ class Parsed:
 
 def read_conllu(location: str, encoding: str | None = None) -> Iterator[Parsed]:
     return parse_conllu(read_lines(location, encoding), location)
+
+
+def read_trees(location: str, sentences: Sequence[Sequence[str]], encoding: str | None = None) -> list[Tree]:
+    """A projective tree on each sentence. Empty sentences need none in the file."""
+    given, wanted = [each for each in read_conllu(location, encoding) if each.forms], sum(map(bool, sentences))
+    if len(given) != wanted:
+        problem = f"The file has {len(given):,} trees, but the text {wanted:,} sentences."
+        raise InputError(problem, "Give one tree for each line that has words.", location)
+    trees, waiting = [], iter(given)
+    for words in sentences:
+        parsed = next(waiting) if words else Parsed(location, 0)
+        if has_cycle(parsed.heads):
+            raise InputError(
+                "The heads form a cycle.", "Mend the tree, or parse the text again.", location, parsed.line
+            )
+        heads, tags = parsed.over(words)
+        trees.append(Tree(lift(heads)[0], tags))
+    return trees
 
 
 def read_sentences(location: str, encoding: str | None = None) -> list[Parsed]:

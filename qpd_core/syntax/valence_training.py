@@ -42,6 +42,16 @@ def fit_grammar(trees: Iterable[tuple[np.ndarray, Sequence[int]]], tags: int) ->
     return normalised(counts)
 
 
+def harmonic_grammar(sentences: Iterable[np.ndarray], tags: int) -> Grammar:
+    """From the tags that occur together, the nearer the more (Klein and Manning 2004)."""
+    counts = no_counts(tags)
+    for size, alike in groupby(sorted(sentences, key=len), key=len):
+        distances, group = np.abs(np.arange(size)[:, None] - np.arange(size)), np.array(list(alike))
+        nearness = np.column_stack([(distances > 0) / np.maximum(distances, 1), np.full(size, 1 / size)])
+        _add_counts(counts, group, np.tile(nearness / nearness.sum(axis=1, keepdims=True), (len(group), 1, 1)))
+    return normalised(counts)
+
+
 def normalised(counts: Grammar) -> Grammar:
     return Grammar(*((each + SMOOTHING) / (each + SMOOTHING).sum(axis=-1, keepdims=True) for each in counts))
 

@@ -75,7 +75,11 @@ def _distinct_words(symbols: np.ndarray, vocabulary: int) -> tuple[np.ndarray, n
 def _best_probabilities(ngrams: NgramModel, words: np.ndarray) -> np.ndarray:
     """Of each word, after any of the n-grams that these words can make. An n-gram's last two words are one too."""
     size, slots = len(words), ngrams.slots
-    best, follows, waiting = np.empty(size, np.float32), np.ones((size + 1, size), np.bool_), [(np.int64(ngrams.begin), size)]
+    best, follows, waiting = (
+        np.empty(size, np.float32),
+        np.ones((size + 1, size), np.bool_),
+        [(np.int64(ngrams.begin), size)],
+    )
     for one, word in enumerate(words):
         best[one] = slots[word].probability
         waiting.append((np.int64(word), one))

@@ -2,7 +2,7 @@
 
 import pyarrow as pa
 
-from qpd_schemas.corpus import LINE, SHARD
+from qpd_schemas.corpus import LINE, LINKS, SHARD
 from qpd_schemas.table import Table, column
 
 HEADS = column(
@@ -15,6 +15,19 @@ SOURCE_TREES = Table("source_trees", "Dependency trees of the training sources."
 SENTENCE_TREES = Table(
     "sentence_trees", "The source trees that tuning used.", (LINE, HEADS, TAGS), partitioned_by=("set",)
 )
+
+ALIGNER_SEEDS = Table(
+    "aligner_seeds",
+    "What the quasi-synchronous aligner starts from.",
+    (
+        SHARD,
+        LINE,
+        column("forward", LINKS, "At most one link per target word."),
+        column("backward", LINKS, "At most one link per source word."),
+        *(each.with_name(f"{side}_{each.name}") for side in ("source", "target") for each in (HEADS, TAGS)),
+    ),
+)
+ALIGNER_TREES = Table("aligner_trees", "The quasi-synchronous aligner's best target trees.", (SHARD, LINE, HEADS, TAGS))
 
 CLUSTERS = Table(
     "clusters",

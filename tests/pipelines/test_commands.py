@@ -58,8 +58,9 @@ def test_evaluate_agrees_with_sacrebleu_and_refuses_unequal_files(toy_run):
     assert re.search("has 20 lines.* has 30", qpd("evaluate", output, toy_run.parent / "dev.en", code=2).stderr)
 
 
-def test_align_reports_against_gold_links(toy_folder):
-    done = qpd("align", "train.eo", "train.en", "--gold", "train.links", cwd=toy_folder)
+@pytest.mark.parametrize("options", ["", "--method quasi-synchronous --source-trees train.eo.conllu"])
+def test_align_reports_against_gold_links(toy_folder, options):
+    done = qpd("align", "train.eo", "train.en", "--gold", "train.links", *options.split(), cwd=toy_folder)
     assert len(done.stdout.splitlines()) == 300
     assert float(re.search(r"recall ([\d.]+)", done.stderr)[1]) > 95
 

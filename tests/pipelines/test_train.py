@@ -5,9 +5,12 @@ import pytest
 import sacrebleu
 
 from qpd_core import InputError, Translator
+from qpd_core.align.symmetrise import alignment_scores
+from qpd_core.syntax.trees import lift
 from qpd_pipelines import train
 from qpd_pipelines.experiment.writing import to_toml
-from qpd_pipelines.running import plan
+from qpd_pipelines.running import plan, run_steps
+from qpd_pipelines.steps.syntax import Trees
 from tests.conftest import ALL_SYSTEMS
 from tests.support import toy
 from tests.support.experiments import QUICK, RAW_TEXT, contents, experiment, qpd, rows, write_experiment
@@ -134,6 +137,24 @@ def test_the_dependency_model_can_rerank_by_a_parse_of_the_output(copy):
         assert sum(value * each.weights[name] for name, value in each.features.items()) == pytest.approx(
             each.score, abs=1e-3
         )
+
+
+def test_the_quasi_synchronous_aligner_gives_links_and_target_trees(toy_folder, tmp_path):
+    settings = {"aligner": {"method": "quasi-synchronous"}, "parser": {"target": {"method": "aligner"}}}
+    with pytest.raises(InputError, match="a corpus with no `alignment`"):
+        experiment(toy_folder, "quasi", **settings)
+    text = {"source": "train.eo", "target": "train.en", "source_trees": "train.eo.conllu"}
+    run_steps([Trees(experiment(toy_folder, "quasi", output=str(tmp_path), train=text, **settings), "target")])
+    pairs, links = (
+        toy.toy_pairs(300),
+        ([tuple(link.values()) for link in row["forward"]] for row in rows(tmp_path, "alignments")),
+    )
+    assert alignment_scores(zip(links, ((set(pair.links),) * 2 for pair in pairs), strict=True))["recall"] > 90
+    trees = [row["heads"] for row in rows(tmp_path, "target_trees")]
+    assert [(len(heads), heads.count(0), lift(heads)[1]) for heads in trees] == [
+        (len(pair.target), 1, 0) for pair in pairs
+    ]
+    assert trees != [row["target_heads"] for row in rows(tmp_path, "aligner_seeds")]
 
 
 def test_several_corpora_globs_references_and_a_users_language_model(toy_run, tmp_path, caplog):

@@ -92,7 +92,9 @@ class Experiment(SyntaxSettings):
 
     @model_validator(mode="after")
     def _output_is_parsed_as_the_corpus_was(self) -> Self:
-        own_parser = self.parser.target.kind != "projected" and not self.trains_on_given_trees("target")
+        own_parser = self.parser.target.method not in ("projected", "aligner") and not self.trains_on_given_trees(
+            "target"
+        )
         if self.tree_building.language_model == "rerank-parsed" and not own_parser:
             raise ValueError(
                 "`rerank-parsed` needs the parser that made the training trees, so give [parser.target] a `model`,"

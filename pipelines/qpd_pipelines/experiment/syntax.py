@@ -5,6 +5,7 @@ from typing import Annotated, Literal, Self
 from annotated_types import Ge
 from pydantic import model_validator
 
+from qpd_core.align.settings import QUASI
 from qpd_core.syntax.settings import UDPIPE_ITERATIONS, ClusterSettings, InductionSettings
 from qpd_pipelines.experiment.data import DataSettings
 from qpd_pipelines.experiment.fields import Location, Section
@@ -12,7 +13,7 @@ from qpd_schemas.corpus import DEV
 
 
 class ParserChoice(Section):
-    method: Literal["files", "induced", "udpipe", "projected", "random"] | None = None
+    method: Literal["files", "induced", "udpipe", "projected", "aligner", "random"] | None = None
     """By default `udpipe` with a model or treebank, and else files where they are given and `induced` elsewhere."""
     model: Location | None = None
     treebank: Location | None = None
@@ -31,11 +32,18 @@ class ParserChoice(Section):
     @property
     def kind(self) -> str:
         """The parser that is made when one is needed."""
-        return self.method or ("udpipe" if self.model or (self.treebank and self.tags == "induced") else "induced")
+        named = None if self.method == "aligner" else self.method
+        return named or ("udpipe" if self.model or (self.treebank and self.tags == "induced") else "induced")
 
     @property
     def prefers_files(self) -> bool:
-        return self.method == "files" or not (self.method or self.model or self.treebank or self.tags == "given")
+        return self.reads_files and self.method != "aligner"
+
+    @property
+    def reads_files(self) -> bool:
+        """The aligner's trees start from those that the side would have had."""
+        plain = self.method in (None, "aligner") and not (self.model or self.treebank or self.tags == "given")
+        return plain or self.method == "files"
 
 
 class ParserChoices(Section):
@@ -67,6 +75,27 @@ class SyntaxSettings(DataSettings):
                 )
         return self
 
+    @model_validator(mode="after")
+    def _links_and_trees_come_in_turn(self) -> Self:
+        by_grammar, methods = (
+            self.aligner.method == QUASI and not self.has_all_links,
+            (self.parser.source.method, self.parser.target.method),
+        )
+        if by_grammar and "projected" in methods:
+            raise ValueError(
+                "The quasi-synchronous aligner needs trees before there are links, so none can be `projected`"
+            )
+        if methods[0] == "aligner" or (methods[1] == "aligner" and not by_grammar):
+            raise ValueError(
+                'Only the target\'s trees can come from the `aligner`. That needs method = "quasi-synchronous" under'
+                " [aligner], and a corpus with no `alignment`"
+            )
+        return self
+
+    @property
+    def has_all_links(self) -> bool:
+        return all(corpus.alignment for corpus in self.train)
+
     def parser_of(self, side: str) -> ParserChoice:
         return self.parser.source if side == "source" else self.parser.target
 
@@ -75,4 +104,7 @@ class SyntaxSettings(DataSettings):
         return self.parser.source.prefers_files and self.has_source_trees(DEV)
 
     def trains_on_given_trees(self, side: str) -> bool:
-        return self.parser_of(side).prefers_files and all(getattr(corpus, f"{side}_trees") for corpus in self.train)
+        return self.parser_of(side).prefers_files and self.has_training_trees(side)
+
+    def has_training_trees(self, side: str) -> bool:
+        return self.parser_of(side).reads_files and all(getattr(corpus, f"{side}_trees") for corpus in self.train)

@@ -6,14 +6,13 @@ from typing import Any
 import luigi
 
 from qpd_core.model.model import TEXT, VOCABULARY
-from qpd_jobs.alignment import ALIGNERS, align_corpus, train_aligners
 from qpd_jobs.corpus import SIZES, prepare_corpus, prepare_monolingual, prepare_sentences
 from qpd_jobs.held_out import sentence_key
 from qpd_jobs.vocabulary import count_words
 from qpd_pipelines.steps.extending import training_shards
 from qpd_pipelines.steps.inputs import ReadCorpus, ReadMonolingual, ReadSet
 from qpd_pipelines.steps.step import Facts, Product, Step
-from qpd_schemas.corpus import ALIGNMENTS, CORPUS, MONOLINGUAL, RAW_SENTENCES, REJECTED, SENTENCES
+from qpd_schemas.corpus import CORPUS, MONOLINGUAL, RAW_SENTENCES, REJECTED, SENTENCES
 from qpd_schemas.language_model import SOURCE_WORDS, TARGET_WORDS
 
 
@@ -74,40 +73,3 @@ class Sentences(Step):
 
     def make(self) -> Facts:
         return prepare_sentences(self.store, self.sentence_set)
-
-
-class Aligners(Step):
-    """Train a word aligner for each direction."""
-
-    def requires(self) -> list[Step]:
-        return [self.step(Corpus)]
-
-    def settings(self) -> dict[str, Any]:
-        return {key: getattr(self.experiment.aligner, key) for key in ("method", "seed", "sample_words")}
-
-    def products(self) -> list[Product]:
-        return list(map(self.store.part, ALIGNERS))
-
-    def make(self) -> None:
-        train_aligners(self.cluster, self.store, self.experiment.aligner)
-
-
-class Alignments(Step):
-    """Link the words of each training pair."""
-
-    by_content = True
-
-    def requires(self) -> list[Step]:
-        return [self.step(ReadCorpus), self.step(Corpus), *([] if self._all_given() else [self.step(Aligners)])]
-
-    def settings(self) -> dict[str, Any]:
-        return {} if self._all_given() else {"symmetrisation": self.experiment.aligner.symmetrisation}
-
-    def products(self) -> list[Product]:
-        return [self.store.table(ALIGNMENTS)]
-
-    def make(self) -> Facts:
-        return align_corpus(self.cluster, self.store, None if self._all_given() else self.experiment.aligner)
-
-    def _all_given(self) -> bool:
-        return all(corpus.alignment for corpus in self.experiment.train)

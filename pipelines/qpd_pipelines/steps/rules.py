@@ -10,7 +10,8 @@ from qpd_core.model import model
 from qpd_jobs import derivations, rule_structures, rules
 from qpd_jobs.rule_sides import SIDE_TABLES, Extraction, index_sides
 from qpd_jobs.tree_model import estimate_tree_model
-from qpd_pipelines.steps.corpus import Alignments, Vocabulary
+from qpd_pipelines.steps.alignment import Alignments
+from qpd_pipelines.steps.corpus import Vocabulary
 from qpd_pipelines.steps.step import Facts, Product, Step
 from qpd_pipelines.steps.syntax import Trees
 from qpd_pipelines.steps.tables import LanguageModel, WordLinks

@@ -9,7 +9,8 @@ import luigi
 from qpd_core.syntax.parsers import BaselineParser, Parser, copy_udpipe, save_parser
 from qpd_core.text.files import digest
 from qpd_jobs import syntax
-from qpd_pipelines.steps.corpus import Alignments, Corpus, Sentences, Vocabulary
+from qpd_pipelines.steps.alignment import Alignments
+from qpd_pipelines.steps.corpus import Corpus, Sentences, Vocabulary
 from qpd_pipelines.steps.inputs import ReadCorpus
 from qpd_pipelines.steps.step import Product, Step
 from qpd_schemas.syntax import CLUSTERS, SENTENCE_TREES
@@ -101,6 +102,8 @@ class Trees(Step):
     def requires(self) -> list[Step]:
         if self.experiment.parser_of(self.side).kind == "projected":
             return [self.step(Corpus), self.step(Alignments), self.step(Trees, syntax.OTHER_SIDE[self.side])]
+        if self.experiment.parser_of(self.side).method == "aligner":
+            return [self.step(Alignments)]
         parser = [] if self.experiment.trains_on_given_trees(self.side) else [self.step(TrainParser, self.side)]
         return [self.step(ReadCorpus), self.step(Corpus), *parser]
 
@@ -114,6 +117,8 @@ class Trees(Step):
         choice = self.experiment.parser_of(self.side)
         if choice.kind == "projected":
             syntax.project_trees(self.cluster, self.store, self.side)
+        elif choice.method == "aligner":
+            syntax.take_aligner_trees(self.store)
         else:
             syntax.parse_corpus(self.cluster, self.store, self.side, use_given=choice.prefers_files)
 

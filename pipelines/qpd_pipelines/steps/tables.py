@@ -12,7 +12,8 @@ from qpd_core.model import model
 from qpd_core.text.files import digest
 from qpd_jobs import dependencies, phrase_pairs, phrases
 from qpd_jobs.language_model import estimate_language_model
-from qpd_pipelines.steps.corpus import Alignments, Corpus, Sentences, Vocabulary
+from qpd_pipelines.steps.alignment import Alignments
+from qpd_pipelines.steps.corpus import Corpus, Sentences, Vocabulary
 from qpd_pipelines.steps.inputs import ReadMonolingual
 from qpd_pipelines.steps.step import Facts, Product, Step
 from qpd_pipelines.steps.syntax import Clusters, Trees

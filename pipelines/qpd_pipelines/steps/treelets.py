@@ -7,7 +7,8 @@ from qpd_core.model import model
 from qpd_jobs import projected_trees, treelets
 from qpd_jobs.order_model import learn_order
 from qpd_jobs.tree_model import estimate_agreement_model
-from qpd_pipelines.steps.corpus import Alignments, Vocabulary
+from qpd_pipelines.steps.alignment import Alignments
+from qpd_pipelines.steps.corpus import Vocabulary
 from qpd_pipelines.steps.step import Facts, Product, Step
 from qpd_pipelines.steps.syntax import Trees
 from qpd_pipelines.steps.tables import LanguageModel, WordLinks

@@ -1,0 +1,1 @@
+"""Word alignment by quasi-synchronous grammar: Smith and Eisner (2006)."""
