@@ -1,6 +1,16 @@
 """Each command prints Markdown tables. Finished runs are kept and used again."""
 
-from benchmarks import against_moses, faults, hierarchical, phrase_dependencies, quality, scaling
+from benchmarks import (
+    against_moses,
+    alignment,
+    faults,
+    hierarchical,
+    latent,
+    phrase_dependencies,
+    quality,
+    scaling,
+    treelets,
+)
 from qpd_core.commands import new_app, run_app
 
 run_app(
@@ -12,7 +22,16 @@ run_app(
         phrase_dependencies.features,
         phrase_dependencies.search,
         hierarchical.tree_building,
+        latent.latent,
+        latent.latent_costs,
+        treelets.treelets,
+        treelets.learning_curve,
+        alignment.configurations,
+        alignment.aligners,
+        alignment.aligner_speed,
+        alignment.links_and_bleu,
         against_moses.moses,
+        treelets.moses_treelets,
         hierarchical.moses_chart,
         scaling.scaling,
         scaling.steps,

@@ -10,6 +10,7 @@ import pyarrow as pa
 from qpd_core.hiero.occurrences import number_sides
 from qpd_core.hiero.settings import MOST_SYMBOLS
 from qpd_core.latent.decomposition import decompose, extract_minimal_rules, gaps_of
+from qpd_core.latent.settings import MinimalSettings
 from qpd_core.latent.tensors import DROPPED, Derivations, Inventory, take_inventory
 from qpd_core.model.model import MINIMAL
 from qpd_core.phrase.extract import Bitext, Spans
@@ -23,13 +24,16 @@ from qpd_schemas.latent import DERIVATIONS
 from qpd_schemas.rules import RULES
 
 INVENTORY = "minimal_inventory"
-MINIMAL_EXTRACTION = Extraction(MINIMAL, extract_minimal_rules, MOST_SYMBOLS, rules_of_a_source=64)
 
 
-def derive_corpus(cluster: Cluster, run: Run) -> dict[str, int]:
+def minimal_extraction(settings: MinimalSettings) -> Extraction:
+    return Extraction(MINIMAL, partial(extract_minimal_rules, settings), MOST_SYMBOLS, rules_of_a_source=64)
+
+
+def derive_corpus(cluster: Cluster, run: Run, settings: MinimalSettings) -> dict[str, int]:
     """Returns how many nodes and pairs there are, and how many lost a rule."""
     facts = Counter[str]()
-    for counts in cluster.map(partial(_derive, run), run.table(CORPUS).parts(), "Deriving"):
+    for counts in cluster.map(partial(_derive, run, settings), run.table(CORPUS).parts(), "Deriving"):
         facts.update(counts)
     rules = run.table(RULES, MINIMAL).read_all(["source_id", "target_id", "source_gaps", "occurrences"])
     sides, gaps = np.column_stack([rules["source_id"], rules["target_id"]]), np.bitwise_count(rules["source_gaps"])
@@ -68,9 +72,9 @@ def rule_columns(run: Run, sides: np.ndarray, present: np.ndarray) -> dict[str, 
     return columns
 
 
-def _derive(run: Run, part: int) -> dict[str, int]:
+def _derive(run: Run, settings: MinimalSettings, part: int) -> dict[str, int]:
     bitext, places = read_bitext(run, run.open_parts(), part, 1), run.table(CORPUS).read(part, ["shard", "line"])
-    tree = decompose(bitext)
+    tree = decompose(bitext, settings)
     found, has_rule, sides = tree.occurrences(), tree.has_rule, np.zeros((len(tree.parents), 2), np.int32)
     firsts = np.searchsorted(tree.sentence, tree.sentence)
     columns = {name: places[name].take(tree.sentence) for name in places.column_names}

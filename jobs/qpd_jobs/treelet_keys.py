@@ -1,6 +1,6 @@
 """Between the keys of treelets and their columns in a table."""
 
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pyarrow as pa
@@ -15,7 +15,7 @@ from qpd_core.treelet.source import NODE_BITS, TAG_BITS, TAGS, WILDCARD
 from qpd_jobs.projected_trees import open_tags
 from qpd_jobs.run import Run
 
-Rows = pa.Table | pa.RecordBatch
+Rows: TypeAlias = pa.Table | pa.RecordBatch
 _LAYOUTS = {"source": (MOST_NODES, NODE_BITS), "target": (MOST_WORDS, WORD_BITS)}
 
 

@@ -1,13 +1,13 @@
 """Settings of word alignment."""
 
 from dataclasses import dataclass, field
-from typing import Annotated, Literal, get_args
+from typing import Annotated, Final, Literal, get_args
 
 from annotated_types import Ge, Le
 
 SeedMethod = Literal["eflomal", "fast-align", "ibm4"]
 Method = Literal["eflomal", "fast-align", "ibm4", "quasi-synchronous"]
-QUASI = "quasi-synchronous"
+QUASI: Final = "quasi-synchronous"
 Symmetrisation = Literal[
     "grow-diag-final-and", "grow-diag-final", "grow-diag", "intersection", "union", "forward", "backward"
 ]
@@ -44,4 +44,4 @@ class AlignmentSettings:
     @property
     def seed_method(self) -> SeedMethod:
         """The method itself, or the one that the grammar starts from."""
-        return self.quasi_synchronous.start if self.method == "quasi-synchronous" else self.method
+        return self.quasi_synchronous.start if self.method == QUASI else self.method

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qpd_core.arrays import heap
+from qpd_core.arrays.casts import single, wide
 from qpd_core.arrays.hashing import mix, mix_pair, next_slot, slot_of
 from qpd_core.arrays.ragged import Ragged, group_by, row
 from qpd_core.hiero.dependency.merging import Merger, merge, state_key
@@ -62,14 +63,14 @@ def intersect(
 
     `pops` are by node, and come on top of one for each edge. The merger needs room for a hypothesis from each.
     """
-    into, widest, size = group_by(source.edges.head, source.nodes), 0, len(merger.states)
+    into, widest, size = group_by(source.edges["head"], source.nodes), 0, len(merger.states)
     for node in range(source.nodes):
         widest = max(widest, len(row(into, node)) + pops[node])
     search = _Search(
         source.edges,
         choices,
         scorer,
-        np.float32(lm_weight),  # type: ignore[arg-type]
+        single(lm_weight),
         merger,
         np.empty(3 * len(choices.scores), _FRAGMENT),
         np.empty(size, _FRAGMENT),
@@ -96,25 +97,25 @@ def _fill(search: _Search, node: int, incoming: np.ndarray, pop_limit: int, edge
     first = search.firsts[node + 1] = search.firsts[node]
     made = waiting = 0
     for edge in incoming:
-        made, waiting = _offer(search, made, waiting, (np.int64(edge), 0, 0, 0), np.float32(np.inf))
+        made, waiting = _offer(search, made, waiting, (wide(edge), 0, 0, 0), single(np.inf))
     for _ in range(made + pop_limit):
         if not waiting:
             break
         candidate = search.candidates[search.queue[0].value]
         waiting = heap.pop(search.queue, waiting)
         edge, choice, left, right = (
-            np.int64(candidate.edge),
-            np.int64(candidate.choice),
+            wide(candidate.edge),
+            wide(candidate.choice),
             candidate.left,
             candidate.right,
         )
-        luck = _apply(search, node, (edge, choice, np.int64(left), np.int64(right)), search.edges[edges])
+        luck = _apply(search, node, (edge, choice, wide(left), wide(right)), search.edges[edges])
         if luck > -np.inf:
             edges += 1
         else:
-            luck = np.float32(0.0)
+            luck = single(0.0)
         # Each point of the cube is reached in one way only.
-        made, waiting = _offer(search, made, waiting, (edge, choice, np.int64(left), right + 1), luck)
+        made, waiting = _offer(search, made, waiting, (edge, choice, wide(left), right + 1), luck)
         if right == 0:
             made, waiting = _offer(search, made, waiting, (edge, choice, left + 1, 0), luck)
             if left == 0:
@@ -158,7 +159,7 @@ def _parts(search: _Search, point: tuple[int, int, int, int]) -> tuple[int, int,
 
 
 @inline
-def _apply(search: _Search, node: int, point: tuple[int, int, int, int], edge: np.record) -> np.float32:
+def _apply(search: _Search, node: int, point: tuple[int, int, int, int], edge: np.record) -> float:
     """Score a point into `edge`, and add its hypothesis. Returns how far it beat its estimate."""
     (choice, left, right), new, hypotheses = _parts(search, point), search.firsts[node + 1], search.hypotheses
     words, fragment = _score_words(search, choice, left, right, ~search.choices.sides[search.source[point[0]].label])
@@ -189,7 +190,7 @@ def _score_words(search: _Search, choice: int, left: int, right: int, role: int)
     if search.runs[3 * choice].open == NONE:
         _score_runs(scorer, search.choices.templates.runs, search.runs, choice)
     total, fragment = np.float32(0.0), sentence_start(scorer) if role == START else EMPTY
-    for run, tail in ((BEFORE, np.int64(first)), (BETWEEN, np.int64(second)), (AFTER, NONE)):
+    for run, tail in ((BEFORE, wide(first)), (BETWEEN, wide(second)), (AFTER, NONE)):
         words = search.runs[3 * choice + run]
         change, fragment = join(scorer, fragment, _fragment(words))
         total += words.score + change
@@ -213,7 +214,7 @@ def _score_runs(scorer: FragmentScorer, words: Ragged, runs: np.ndarray, choice:
 
 @inline
 def _fragment(record: np.record) -> Fragment:
-    return np.int64(record.left), np.int64(record.right), np.int64(record.open)  # type: ignore[return-value]
+    return wide(record.left), wide(record.right), wide(record.open)
 
 
 @inline

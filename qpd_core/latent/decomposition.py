@@ -1,18 +1,20 @@
 """A pair's one minimal derivation: the normalised decomposition tree of Zhang, Gildea and Chiang (2008).
 
 Its nodes are the phrase pairs that start and end with linked words, and that no other overlaps from the left. An
-unaligned word belongs to the lowest node that spans it, and the root spans the whole pair.
+unaligned word goes with a linked neighbour, its *host*, or else with the lowest node that spans it. The root spans the
+whole pair.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from qpd_core.arrays.counts import collect_rows, emit_row
-from qpd_core.arrays.ragged import group_by
+from qpd_core.arrays.counts import collect_rows, emit_row, run_numbers
+from qpd_core.arrays.ragged import Ragged, group_by
 from qpd_core.hiero.occurrences import NO_GAP, ONE, Occurrences
 from qpd_core.hiero.settings import MOST_SYMBOLS
 from qpd_core.jit import kernel
+from qpd_core.latent.settings import Host, MinimalSettings
 from qpd_core.phrase.extract import Bitext, Spans, link_places
 from qpd_core.search.hypergraph import NONE
 
@@ -47,12 +49,14 @@ class Decomposition(NamedTuple):
         return np.bincount(self.parents - NONE, amounts, len(self.parents) + 1)[1:]
 
 
-def extract_minimal_rules(bitext: Bitext) -> Occurrences:
-    return decompose(bitext).occurrences()
+def extract_minimal_rules(settings: MinimalSettings, bitext: Bitext) -> Occurrences:
+    return decompose(bitext, settings).occurrences()
 
 
-def decompose(bitext: Bitext) -> Decomposition:
+def decompose(bitext: Bitext, settings: MinimalSettings) -> Decomposition:
     (sources, targets), size = link_places(bitext), len(bitext.source.values)
+    sources, targets = _hosted(bitext.source, sources, targets, settings.source_host)
+    targets, sources = _hosted(bitext.target, targets, sources, settings.target_host)
     lows, highs = np.full(size, len(bitext.target.values)), np.zeros(size, np.int64)
     np.minimum.at(lows, sources, targets)
     np.maximum.at(highs, sources, targets + 1)
@@ -70,6 +74,21 @@ def gaps_of(parents: np.ndarray, has_rule: np.ndarray) -> np.ndarray:
     children, offsets = group_by(parents - NONE, len(parents) + 1)
     places = offsets[1:-1, None] + np.arange(MOST_GAPS)
     return np.where((places < offsets[2:, None]) & has_rule[:, None], children.take(places, mode="clip"), NO_GAP)
+
+
+def _hosted(side: Ragged, places: np.ndarray, partners: np.ndarray, host: Host) -> tuple[np.ndarray, np.ndarray]:
+    """The links, and one more for each unaligned word: that of its host, or at a sentence's edge of its other side."""
+    if host == "none" or not len(places):
+        return places, partners
+    order, sentences = np.lexsort((partners, places)), run_numbers(side.offsets)
+    words = np.setdiff1d(np.arange(len(side.values)), places)
+    following = np.searchsorted(places[order], words)
+    first, second = (
+        order.take(each, mode="clip") for each in (following, following - 1)[:: 1 if host == "next" else -1]
+    )
+    links = np.where(sentences[places[first]] == sentences[words], first, second)
+    hosted = sentences[places[links]] == sentences[words]
+    return np.append(places, words[hosted]), np.append(partners, partners[links[hosted]])
 
 
 class _Links(NamedTuple):

@@ -34,7 +34,8 @@ def tree_features(
     above, beside = (
         [np.where(is_second == side, each, NONE) for side in (False, True)] for each in (parents, siblings)
     )
-    inside, outside = [], [sparse.csr_array((parents == NONE)[:, None].astype(np.int32))]
+    inside: list[sparse.csr_array] = []
+    outside = [sparse.csr_array((parents == NONE)[:, None].astype(np.int32))]
 
     def describe(table: sparse.csr_array, inner: list[np.ndarray], outer: list[np.ndarray]) -> None:
         inside.extend(table[each] for each in inner)

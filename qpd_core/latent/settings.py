@@ -5,6 +5,14 @@ from typing import Annotated, Literal
 
 from annotated_types import Ge, Le, MinLen
 
+Host = Literal["none", "previous", "next"]
+
+
+@dataclass(frozen=True)
+class MinimalSettings:
+    source_host: Host = "none"
+    target_host: Host = "next"
+
 
 @dataclass(frozen=True)
 class SpectralSettings:

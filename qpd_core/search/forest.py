@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from qpd_core.arrays.casts import wide
 from qpd_core.arrays.ragged import Ragged, group_by, row, row_count, take
 from qpd_core.jit import inline, kernel
 from qpd_core.search.hypergraph import INCOMING, NONE, add_hyperedge
@@ -122,7 +123,7 @@ def _incoming(graph: _Binarised, item: int, hyperedges: np.ndarray, count: int) 
         index, run = (item - graph.forest.nodes) >> 1, (item - graph.forest.nodes) & 1
         edge = graph.forest.edges[index]
         first, _ = tails_as_yielded(graph.templates, edge.label, edge.left, edge.right)
-        tails = (NONE, NONE) if run == BEFORE else (_up_to(graph, index, BEFORE), np.int64(first))
+        tails = (NONE, NONE) if run == BEFORE else (_up_to(graph, index, BEFORE), wide(first))
         return add_hyperedge(hyperedges, count, tails, 3 * edge.label + run, 0.0)
     for index in row(graph.edges_into, item):
         edge = graph.forest.edges[index]
@@ -136,7 +137,7 @@ def _incoming(graph: _Binarised, item: int, hyperedges: np.ndarray, count: int) 
 @kernel
 def best_readings(forest: Forest, templates: Templates, k: int) -> Readings:
     """The best derivation of each of the `k` best yields."""
-    into, most_incoming = group_by(forest.edges.head, forest.nodes), 1
+    into, most_incoming = group_by(forest.edges["head"], forest.nodes), 1
     for node in range(forest.nodes):
         most_incoming = max(most_incoming, len(row(into, node)))
     graph = _Binarised(forest, templates, into, inside_scores(forest))

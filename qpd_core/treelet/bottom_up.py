@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qpd_core.arrays import heap
+from qpd_core.arrays.casts import wide
 from qpd_core.arrays.hashing import mix_pair
 from qpd_core.arrays.ragged import Ragged, group_by, row
 from qpd_core.jit import hot, inline, kernel
@@ -50,7 +51,7 @@ def search_bottom_up(orderer: Orderer, beam: Beam, plan_limit: int) -> int:
                 _weigh_matches(orderer, chart, node)
                 _translate_subtree(orderer, chart, beam, node, plan_limit)
     root = chart.nodes[matches.roots[0]]
-    return offer_finished(orderer.models, orderer.store, beam, 0, (np.int64(root.start), np.int64(root.end), NONE), 0.0)
+    return offer_finished(orderer.models, orderer.store, beam, 0, (wide(root.start), wide(root.end), NONE), 0.0)
 
 
 @hot

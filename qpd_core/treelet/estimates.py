@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from qpd_core.arrays.casts import wide
 from qpd_core.arrays.ragged import row
 from qpd_core.jit import hot, inline, kernel
 from qpd_core.lm.query import ABSENT, NgramModel, locate
@@ -53,7 +54,7 @@ def estimate(models: Models, assembly: Assembly) -> Estimates:
 
 
 @inline
-def place_score(models: Models, assembly: Assembly, estimates: Estimates, index: int) -> np.float32:
+def place_score(models: Models, assembly: Assembly, estimates: Estimates, index: int) -> float:
     place, symbols = assembly.places[index], assembly.matches.symbols.values
     agreement = estimates.agreement[place.symbol]
     if place.parent >= 0:
@@ -78,11 +79,11 @@ def _best_probabilities(ngrams: NgramModel, words: np.ndarray) -> np.ndarray:
     best, follows, waiting = (
         np.empty(size, np.float32),
         np.ones((size + 1, size), np.bool_),
-        [(np.int64(ngrams.begin), size)],
+        [(wide(ngrams.begin), size)],
     )
     for one, word in enumerate(words):
         best[one] = slots[word].probability
-        waiting.append((np.int64(word), one))
+        waiting.append((wide(word), one))
         for other in range(size):
             follows[one, other] = slots[locate(ngrams, word, words[other])].context != ABSENT
     while waiting:
@@ -94,7 +95,7 @@ def _best_probabilities(ngrams: NgramModel, words: np.ndarray) -> np.ndarray:
             if slots[found].context != ABSENT:
                 best[other] = max(best[other], slots[found].probability)
                 if slots[found].state == found and found != context:
-                    waiting.append((np.int64(found), other))
+                    waiting.append((wide(found), other))
     return best
 
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qpd_core.arrays import heap
+from qpd_core.arrays.casts import wide
 from qpd_core.arrays.hashing import mix, mix_pair, next_slot, slot_of
 from qpd_core.hiero.dependency.language_model import as_head
 from qpd_core.jit import hot, inline
@@ -139,7 +140,7 @@ def commit(store: Store, beam: Beam, size: int, limit: int) -> tuple[int, int]:
 
 @inline
 def fragment_of(step: np.record) -> Fragment:
-    return np.int64(step.left), np.int64(step.right), np.int64(step.open)  # type: ignore[return-value]
+    return wide(step.left), wide(step.right), wide(step.open)
 
 
 @inline

@@ -31,7 +31,8 @@ class Pairs(NamedTuple):
     features: np.ndarray
 
     def select(self, rows: np.ndarray) -> "Pairs":
-        return Pairs(*(take(each, rows) if isinstance(each, Ragged) else each[rows] for each in self))
+        words, parents, links = (take(each, rows) for each in (self.words, self.parents, self.links))
+        return Pairs(self.treelets[rows], words, parents, links, self.features[rows])
 
     def roots(self, source: Source) -> np.ndarray:
         nodes = self.treelets[:, :MOST_NODES]
@@ -64,7 +65,8 @@ def find_pairs(table: TreeletTable, source: Source, *, with_tags: bool) -> Pairs
         unpacked(table.links[rows], MOST_NODES, MOST_WORDS),
     )
     offsets = offsets_of(present.sum(axis=1))
-    return Pairs(treelets[owners], *(Ragged(each[present], offsets) for each in columns), features)
+    words, parents, links = (Ragged(each[present], offsets) for each in columns)
+    return Pairs(treelets[owners], words, parents, links, features)
 
 
 def with_given(pairs: Pairs, translations: Mapping[int, Sequence[int]], copied: Sequence[bool]) -> Pairs:

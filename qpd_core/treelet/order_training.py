@@ -89,7 +89,7 @@ def _emit_challenges(sides: np.ndarray, scopes: np.ndarray, rows: np.ndarray) ->
     for side in range(len(sides) - 1):
         for winner in range(sides[side], min(sides[side + 1] - 1, sides[side] + FARTHEST)):
             for modifier in range(winner, sides[side + 1]):
-                closer = np.count_nonzero(scopes[winner : sides[side + 1]] < scopes[modifier])
+                closer = int(np.count_nonzero(scopes[winner : sides[side + 1]] < scopes[modifier]))
                 emitted = emit_row(
                     rows, emitted, (modifier, sides[side + 1] - winner - 1, closer, int(modifier == winner))
                 )

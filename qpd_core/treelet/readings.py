@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from qpd_core.arrays.casts import wide
 from qpd_core.arrays.ragged import Ragged, offsets_of, row, row_count
 from qpd_core.jit import kernel
 from qpd_core.search.forest import EDGE, LEFT_GAP, RIGHT_GAP, Forest, Readings, best_readings, cut_templates
@@ -44,7 +45,7 @@ def read_heads(readings: Readings, steps: np.ndarray) -> Ragged:
         own = row(heads, rank)
         for use in row(readings.uses, rank):
             if steps[use.label].first == NONE:
-                unfinished.append(np.int64(use.start))
+                unfinished.append(wide(use.start))
             if steps[use.label].completes:
                 head = unfinished.pop()
                 for word in range(use.start, use.end):

@@ -55,7 +55,7 @@ def head_relative(parents: np.ndarray) -> np.ndarray:
 def list_treelets(source: Source, max_nodes: int, *, wildcards: bool) -> np.ndarray:
     """int32[treelets, MOST_NODES + 1]: the nodes in order, padded with `NONE`, and the root if it is a wildcard."""
     level = np.arange(len(source.words), dtype=np.int32)[:, None]
-    listed = []
+    listed: list[np.ndarray] = []
     for size in range(1, max_nodes + 1):
         rows = np.full((len(level), MOST_NODES + 1), NONE, np.int32)
         rows[:, :size] = np.sort(level)

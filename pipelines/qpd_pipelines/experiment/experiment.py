@@ -9,7 +9,7 @@ from pydantic import field_validator, model_validator
 
 from qpd_core.dependency.settings import DependencySettings, ParsingSettings
 from qpd_core.hiero.settings import ChartSettings, RuleSettings, TreeSettings
-from qpd_core.latent.settings import LatentSettings
+from qpd_core.latent.settings import LatentSettings, MinimalSettings
 from qpd_core.lm.settings import NgramSettings
 from qpd_core.phrase.settings import DecoderSettings, LatticeSettings, PhraseSettings
 from qpd_core.systems.presets import PRESETS
@@ -49,6 +49,7 @@ class Experiment(SyntaxSettings):
     phrases: PhraseSettings = PhraseSettings()
     dependencies: DependencySettings = DependencySettings()
     rules: RuleSettings = RuleSettings()
+    minimal: MinimalSettings = MinimalSettings()
     latent: LatentSettings = LatentSettings()
     treelets: TreeletSettings = TreeletSettings()
     order_model: OrderSettings = OrderSettings()

@@ -14,6 +14,7 @@ FIXED = (
     "holdout",
     "phrases",
     "rules",
+    "minimal",
     "treelets",
     "clusters",
     "parser",

@@ -27,7 +27,7 @@ class GrammarStep(Step):
     @property
     def extraction(self) -> Extraction:
         if self.grammar == model.MINIMAL:
-            return derivations.MINIMAL_EXTRACTION
+            return derivations.minimal_extraction(self.experiment.minimal)
         return rules.hiero_extraction(self.experiment.rules)
 
 
@@ -38,7 +38,7 @@ class RuleSides(GrammarStep):
         return [self.step(Vocabulary), self.step(Alignments)]
 
     def settings(self) -> dict[str, Any]:
-        return {"rules": self.experiment.rules} if self.grammar == model.HIERO else {}
+        return {"rules": self.experiment.rules} if self.grammar == model.HIERO else {"minimal": self.experiment.minimal}
 
     def products(self) -> list[Product]:
         tables = [self.store.table(table, self.grammar) for table in SIDE_TABLES]
@@ -71,7 +71,7 @@ class Derivations(Step):
         return [self.store.table(DERIVATIONS), self.store.part(derivations.INVENTORY)]
 
     def make(self) -> Facts:
-        facts = derivations.derive_corpus(self.cluster, self.store)
+        facts = derivations.derive_corpus(self.cluster, self.store, self.experiment.minimal)
         share = 100 * facts["nodes_without_a_rule"] / max(facts["nodes"], 1)
         log.info("%.1f%% of the minimal rules are dropped, for too many gaps or symbols.", share)
         return facts

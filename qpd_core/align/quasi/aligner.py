@@ -160,29 +160,28 @@ def _shapes(direction: Direction) -> list[np.ndarray]:
 
 def _of_the_other(batch: Batch, senses: Sequence[Ragged]) -> list[np.ndarray]:
     """For each direction's senses, the other's posterior of the same link, or of no link to that word."""
-    keys, others = [], []
-    for direction, own in enumerate(senses):
-        (source, target), words = batch.facing(direction), run_numbers(own.offsets)
-        partners = source.words.offsets[run_numbers(target.words.offsets)[words]] + own.values["sense"]
-        places = (partners, words)[:: 1 - 2 * direction]
-        keys.append(
-            (
-                np.where(own.values["sense"] == NULL, NONE, places[0] * len(batch.sides[1].tags) + places[1]),
-                words,
-                partners,
-            )
-        )
-    for direction, (own, words, _) in enumerate(keys):
-        (theirs, _, partners), posteriors = keys[1 - direction], senses[1 - direction].values["posterior"]
+    places, others = [_places(batch, direction, own) for direction, own in enumerate(senses)], []
+    keys = [
+        np.where(own.values["sense"] == NULL, NONE, source * len(batch.sides[1].tags) + target)
+        for own, (source, target) in zip(senses, places, strict=True)
+    ]
+    for direction, other in ((0, 1), (1, 0)):
+        own, theirs, posteriors = keys[direction], keys[other], senses[other].values["posterior"]
         order, linked = np.argsort(theirs), theirs != NONE
-        found = order.take(np.searchsorted(theirs[order], own), mode="clip") if len(order) else order
-        unlinked = np.exp(
-            np.bincount(
-                partners[linked], np.log(np.maximum(1 - posteriors[linked], 1e-9)), len(batch.facing(direction)[1].tags)
-            )
+        found = order.take(np.searchsorted(theirs[order], own), mode="clip")
+        absent = np.log(np.maximum(1 - posteriors[linked], 1e-9))
+        unlinked = np.exp(np.bincount(places[other][other][linked], absent, len(batch.sides[other].tags)))
+        others.append(
+            np.where(own == NONE, unlinked[places[direction][other]], posteriors[found] * (theirs[found] == own))
         )
-        others.append(np.where(own == NONE, unlinked[words], posteriors[found] * (theirs[found] == own)))
     return others
+
+
+def _places(batch: Batch, direction: int, senses: Ragged) -> tuple[np.ndarray, np.ndarray]:
+    """Of each sense's two words, in the batch's source side and in its target side."""
+    (source, target), words = batch.facing(direction), run_numbers(senses.offsets)
+    partners = source.words.offsets[run_numbers(target.words.offsets)[words]] + senses.values["sense"]
+    return (words, partners) if direction else (partners, words)
 
 
 def _agreed(batch: Batch, senses: Sequence[Ragged]) -> list[np.ndarray]:

@@ -6,6 +6,7 @@ import numpy as np
 
 from qpd_core.align.quasi import model
 from qpd_core.align.quasi.model import JUMPS, Direction, Expected
+from qpd_core.arrays.casts import wide
 from qpd_core.arrays.sorted_rows import NULL
 from qpd_core.jit import inline, kernel
 
@@ -100,7 +101,7 @@ def _seen_from(direction: Direction, pair: Pair, head: int, word: int) -> tuple[
     stretch = sources / len(pair.tags)
     if head == len(pair.senses):
         return _UNDER_WALL, sources, int((word + 0.5) * stretch)
-    sense, distance = np.int64(pair.senses[head].sense), word - pair.senses[head].word
+    sense, distance = wide(pair.senses[head].sense), word - pair.senses[head].word
     if sense == NULL:
         return _UNDER_UNALIGNED, NULL, int((word + 0.5) * stretch)
     place = 3 * (distance > 0) + (abs(distance) > 1) + (abs(distance) > 3) if _has_jumps(direction) else 0

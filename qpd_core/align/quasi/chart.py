@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qpd_core.align.quasi.arcs import Pair
+from qpd_core.arrays.casts import wide
 from qpd_core.jit import inline, kernel, summing
 from qpd_core.syntax.valence import GO_ON, LEFT, RIGHT, STOP, Grammar
 
@@ -106,16 +107,16 @@ def arc_posteriors(grammar: Grammar, pair: Pair, inside: Chart, total: float, co
 @kernel
 def read_best(pair: Pair, chart: Chart, heads: np.ndarray) -> None:
     """From a chart of best scores: heads counted from 1, and a posterior of 1 for each word's sense."""
-    root = np.argmax(chart.arc[-1])
+    root = int(np.argmax(chart.arc[-1]))
     pair.senses[root].posterior, heads[pair.senses[root].word] = 1.0, 0
     waiting = [(root, 0), (root, len(heads) - 1)]
     while waiting:
         head, end = waiting.pop()
-        word = np.int64(pair.senses[head].word)
+        word = wide(pair.senses[head].word)
         if word != end:
             side, (first, last) = int(end > word), _children(pair, word, end)
             child = first + _best_term(chart.arc[head, first:last], chart.closed_by_end[side, end, first:])
-            low, high = _middles(word, np.int64(pair.senses[child].word))
+            low, high = _middles(word, wide(pair.senses[child].word))
             middle = low + _best_term(
                 chart.ready[side, head, low:high], chart.closed[1 - side, child, low + 2 * side - 1 :]
             )

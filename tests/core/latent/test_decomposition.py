@@ -3,7 +3,10 @@ import random
 import pytest
 
 from qpd_core.latent.decomposition import decompose
+from qpd_core.latent.settings import MinimalSettings
 from tests.support import literal, toy
+
+NO_HOSTS = MinimalSettings("none", "none")
 
 
 def shuffled_pairs(count):
@@ -31,7 +34,7 @@ def within(inner, outer):
 def test_nodes_are_phrase_pairs_whose_rules_cannot_be_split():
     pairs = [*toy.random_pairs(100), toy.Example(["a"], ["b"], [], [], []), *shuffled_pairs(100)]
     bitext = toy.as_bitext(pairs)
-    tree, most = decompose(bitext), 0
+    tree, most = decompose(bitext, NO_HOSTS), 0
     for number, pair in enumerate(pairs):
         offsets, phrases = [side.offsets[number] for side in bitext[:2]], tight_pairs(pair)
         nodes = {
@@ -59,4 +62,13 @@ def test_nodes_are_phrase_pairs_whose_rules_cannot_be_split():
 @pytest.mark.parametrize(("unaligned", "kept"), [(14, True), (15, False)])
 def test_a_rule_of_too_many_symbols_is_dropped_alone(unaligned, kept):
     pair = toy.Example(["a"] * (unaligned + 2), ["b", "c"], [(0, 0), (unaligned + 1, 1)], [], [])
-    assert decompose(toy.as_bitext([pair])).has_rule.tolist() == [True, True, kept]
+    assert decompose(toy.as_bitext([pair]), NO_HOSTS).has_rule.tolist() == [True, True, kept]
+
+
+@pytest.mark.parametrize(
+    ("host", "spans"), [("none", [(1, 2), (3, 4)]), ("next", [(0, 2), (2, 5)]), ("previous", [(0, 3), (3, 5)])]
+)
+def test_unaligned_words_go_with_their_hosts(host, spans):
+    pairs = [toy.Example(["a", "b"], list("vwxyz"), links, [], []) for links in ([(0, 1), (1, 3)], [], [(0, 2)])]
+    tree = decompose(toy.as_bitext(pairs), MinimalSettings("none", host))
+    assert list(zip(*tree.target, strict=True)) == [*spans, (0, 5), (10, 15)]

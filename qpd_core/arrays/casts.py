@@ -1,0 +1,9 @@
+"""For kernels, which must give a variable one machine type. A type checker sees plain numbers."""
+
+from collections.abc import Callable
+from typing import Any, cast
+
+import numpy as np
+
+wide = cast(Callable[[Any], int], np.int64)
+single = cast(Callable[[Any], float], np.float32)
