@@ -7,7 +7,7 @@ demo: install
 	$(BIN)/qpd demo
 
 test: install
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses=2 --dist=loadgroup
 
 check: install
 	$(BIN)/ruff check .

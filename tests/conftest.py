@@ -14,6 +14,16 @@ from tests.support.experiments import RAW_TEXT, experiment
 
 SHARED = Path(__file__).parent.parent.parent / "shared"
 ALL_SYSTEMS = list(SYSTEMS)
+RUNS = ["toy_run", "raw_run", "random_run", "rule_run", "treelet_run"]
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Tests that share a run, or else a file, go to one process, so that nothing is trained twice."""
+    for item in items:
+        item.add_marker(
+            pytest.mark.xdist_group(next((run for run in RUNS if run in item.fixturenames), item.path.stem))
+        )
 
 
 @pytest.fixture(scope="session")

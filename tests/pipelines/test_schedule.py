@@ -11,16 +11,22 @@ from qpd_pipelines.releases import Releases
 from qpd_pipelines.running import run_steps
 from qpd_pipelines.steps.rules import Rules, RuleSides, RuleStructures, TreeModel
 from qpd_pipelines.steps.tables import Dependencies, Ngrams, PhrasePairs
+from qpd_pipelines.steps.treelets import AgreementModel, Treelets
 from tests.support import toy
 from tests.support.experiments import contents, experiment, qpd, rows
 
 SHARDS = {"source": "shards/*.eo", "target": "shards/*.en"}
-SYSTEMS = ["qpd", "hiero-dependency"]
+SETTINGS = {
+    "train": SHARDS,
+    "systems": ["qpd", "hiero-dependency", "treelet"],
+    "parser": {"source": {"method": "random"}},
+    "tuning": {tuner: {"max_rounds": 1} for tuner in ("rampion", "ssvm", "max_bleu")},
+}
 DAYS = ["2026-01-01", "2026-01-02", "2026-01-03"]
 
 
 def update(folder, day, **settings):
-    settings = experiment(folder, train=SHARDS, systems=SYSTEMS, **settings)
+    settings = experiment(folder, **SETTINGS, **settings)
     task = Update(settings, datetime.date.fromisoformat(day))
     assert luigi.build([task], local_scheduler=True, log_level="ERROR")
 
@@ -59,9 +65,10 @@ def test_only_the_new_shard_is_prepared_and_what_was_learnt_stays(folder):
 
 def test_merged_counts_equal_a_full_extraction(folder, tmp_path):
     merged = folder / "run/runs" / DAYS[1]
-    settings = experiment(folder, "full", train=SHARDS, output=str(shutil.copytree(merged, tmp_path / "full")))
+    settings = experiment(folder, "full", **SETTINGS, output=str(shutil.copytree(merged, tmp_path / "full")))
     steps = [Ngrams(settings), *PhrasePairs(settings).requires(), PhrasePairs(settings), Dependencies(settings)]
     steps += [*(kind(settings, "hiero") for kind in (RuleSides, Rules, RuleStructures)), TreeModel(settings)]
+    steps += [Treelets(settings), AgreementModel(settings)]
     for step in steps:  # With no previous run, on the same links, trees and clusters.
         step.forget()
         step.make()
@@ -74,15 +81,7 @@ def test_old_text_is_not_counted_again(folder, tmp_path):
     table = Ngrams(experiment(folder, "old", output=str(previous))).products()[0]
     doubled = table.read(0).to_pydict()
     table.write(0, doubled | {"count": [2 * count for count in doubled["count"]]})
-    run_steps(
-        [
-            Ngrams(
-                experiment(
-                    folder, "new", train=SHARDS, systems=SYSTEMS, output=str(tmp_path / "new"), previous=str(previous)
-                )
-            )
-        ]
-    )
+    run_steps([Ngrams(experiment(folder, "new", **SETTINGS, output=str(tmp_path / "new"), previous=str(previous)))])
     assert [row["count"] for row in rows(tmp_path / "new", "ngrams") if (row["order"], row["words"]) == (1, ".")] == [
         2 * 150 + 60
     ]
@@ -93,7 +92,7 @@ def test_a_worse_model_is_held_back_and_one_command_rolls_back(folder, tmp_path)
     nouns = dict(zip(toy.NOUNS.values(), [*toy.NOUNS.values()][::-1], strict=True))
     wrong = [pair._replace(target=[nouns.get(word, word) for word in pair.target]) for pair in toy.toy_pairs(900, 8)]
     toy.write_pairs(copy / "shards", "z", wrong)
-    update(copy, DAYS[2], tuning={"rampion": {"max_rounds": 1}, "ssvm": {"max_rounds": 1}})
+    update(copy, DAYS[2])
     assert Releases(copy / "run").current == DAYS[1]
     assert "held back already" in qpd("update", copy / "run.toml", "--date", DAYS[2]).stdout
 
@@ -119,7 +118,7 @@ def test_a_damaged_model_never_becomes_current(folder, tmp_path):
 
 def test_a_setting_that_shaped_the_old_tables_asks_for_a_rebuild(folder):
     changed, day = (
-        experiment(folder, "changed", train=SHARDS, systems=SYSTEMS, output="run", phrases={"max_length": 3}),
+        experiment(folder, "changed", **SETTINGS, output="run", phrases={"max_length": 3}),
         datetime.date(2026, 2, 1),
     )
     with pytest.raises(InputError, match=r"`phrases` differs.*--rebuild"):

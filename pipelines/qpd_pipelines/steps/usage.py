@@ -10,6 +10,8 @@ import psutil
 from qpd_jobs.cluster import shuffled_bytes
 
 SECONDS_BETWEEN_LOOKS = 2.0
+SHARE_FOR_LOOKING = 0.02
+"""Of a core, at most. A look walks every mapped page, and takes a quarter of a second with a large model."""
 
 
 @contextmanager
@@ -20,8 +22,11 @@ def measured() -> Iterator[dict[str, float]]:
     shuffled_before = shuffled_bytes()
 
     def watch() -> None:
-        while not done.wait(SECONDS_BETWEEN_LOOKS):
+        cost = 0.0
+        while not done.wait(max(SECONDS_BETWEEN_LOOKS, cost / SHARE_FOR_LOOKING)):
+            before = time.thread_time()
             usage["peak_megabytes"] = max(usage["peak_megabytes"], _megabytes())
+            cost = time.thread_time() - before
 
     watcher = threading.Thread(target=watch, daemon=True)
     watcher.start()
