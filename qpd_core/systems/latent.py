@@ -30,11 +30,12 @@ class _Latent(Minimal):
         return [*FEATURES, *MARGINAL_FEATURES]
 
     def starting_weights(self) -> list[dict[str, float]]:
-        """The marginals take over half of the relative frequency's weight."""
-        weights, unit = dict(self.base_weights), self.base_weights[LANGUAGE_MODEL]
-        weights["target_given_source"] /= 2
-        shares = (0.1 * unit, weights["target_given_source"], 0.0)
-        return [weights | dict(zip(MARGINAL_FEATURES, shares, strict=True))]
+        """The marginals start with shares of the language model's weight, which gives the scale."""
+        unit = abs(self.base_weights[LANGUAGE_MODEL])
+        return [
+            dict(self.base_weights)
+            | {name: share * unit for name, share in zip(MARGINAL_FEATURES, (0.1, 0.3, 0.0), strict=True)}
+        ]
 
     def prepare(self, sentence: Sentence) -> Parsed:
         parsed = super().prepare(sentence)

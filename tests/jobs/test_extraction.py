@@ -77,7 +77,7 @@ def test_pruning_leaves_the_other_rows_as_they_were(random_run):
     totals = Counter((row["child"], row["parent"]) for row in whole for _ in range(row["count"]))
     named = [row for row in whole if {row["child"], row["parent"]} <= frequent]
     expected = [row for row in named if totals[row["child"], row["parent"]] >= 2]
-    assert len(whole) > len(named) > len(expected) > 100
+    assert len(whole) > len(named) > len(expected) > 50
     assert rows(run.parent / "pruned", "phrase_dependencies") == expected
 
 

@@ -17,7 +17,7 @@ from qpd_jobs import latent_rules
 from qpd_pipelines import train
 from qpd_pipelines.inspection import Tables
 from tests.support import literal_rules, toy
-from tests.support.experiments import experiment, rows
+from tests.support.experiments import QUICK, experiment, rows
 from tests.support.literal_latent import inside_vector
 
 RANK = 3
@@ -31,7 +31,12 @@ def run(tmp_path_factory):
     folder = tmp_path_factory.mktemp("latent")
     for name in ("train", "dev", "test"):
         toy.write_pairs(folder, name, PAIRS if name == "train" else PAIRS[:4])
-    train(experiment(folder, systems=SYSTEMS, tuning={name: {"max_rounds": 1} for name in ("mert", "rampion")}))
+    latent = QUICK["latent"] | {"rank": RANK}
+    train(
+        experiment(
+            folder, systems=SYSTEMS, latent=latent, tuning={name: {"max_rounds": 1} for name in ("mert", "rampion")}
+        )
+    )
     return folder / "run"
 
 

@@ -26,7 +26,8 @@ def expected(rule_run):
 @pytest.mark.parametrize("edges", ["none", "phrases", "rules", "gaps"])
 @pytest.mark.parametrize("limits", [(10, 5, 1), (7, 4, 2)])
 def test_extraction_equals_a_literal_enumeration(edges, limits):
-    settings, pairs = RuleSettings(*limits, edges), toy.random_pairs(40, seed=5) + toy.toy_pairs(8)
+    settings, pairs = RuleSettings(*limits, edges), toy.random_pairs(40, seed=5) + toy.toy_pairs(3)
+    pairs.append(toy.Example(list("abcdef"), list("uvwxyz"), [(word, word) for word in range(6)], [], []))
     bitext = toy.as_bitext(pairs)
     found, listed = extract_rules(settings, bitext), []
     for (whole, *cut), share in zip(found.rules.tolist(), found.shares.tolist(), strict=True):

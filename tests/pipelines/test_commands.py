@@ -10,6 +10,7 @@ import sacrebleu
 from qpd_core import Translator
 from qpd_core.formats.conllu import parse_conllu
 from qpd_pipelines.inspection import Tables
+from tests.conftest import ALL_SYSTEMS
 from tests.support import literal, toy
 from tests.support.experiments import QPD, qpd, rows
 
@@ -58,11 +59,14 @@ def test_evaluate_agrees_with_sacrebleu_and_refuses_unequal_files(toy_run):
     assert re.search("has 20 lines.* has 30", qpd("evaluate", output, toy_run.parent / "dev.en", code=2).stderr)
 
 
-@pytest.mark.parametrize("options", ["", "--method quasi-synchronous --source-trees train.eo.conllu"])
-def test_align_reports_against_gold_links(toy_folder, options):
+@pytest.mark.parametrize(
+    ("options", "recall"), [("", 95), ("--method quasi-synchronous --source-trees train.eo.conllu", 83)]
+)
+def test_align_reports_against_gold_links(toy_folder, options, recall):
+    """Model 4, which the grammar starts from, never links the full stop that every pair has. That is a sixth."""
     done = qpd("align", "train.eo", "train.en", "--gold", "train.links", *options.split(), cwd=toy_folder)
     assert len(done.stdout.splitlines()) == 300
-    assert float(re.search(r"recall ([\d.]+)", done.stderr)[1]) > 95
+    assert float(re.search(r"recall ([\d.]+)", done.stderr)[1]) > recall
 
 
 def test_parse_writes_trees_and_scores_them(toy_folder, tmp_path):
@@ -87,14 +91,15 @@ def test_inspect_lists_and_queries_every_table(toy_run):
     assert listed["phrase_pairs"] == len(rows(toy_run, "phrase_pairs"))
     sql = "select system, max(len(edges)) < 100 small from candidates join lattices using (line) group by 1 order by 1"
     answer = list(csv.reader(qpd("inspect", toy_run, "--sql", sql, "--format", "csv").stdout.splitlines()))
-    assert answer[:2] == [["system", "small"], ["phrase", "True"]] and len(answer) == 5
+    assert answer[:2] == [["system", "small"], ["hiero", "True"]] and len(answer) == 1 + len(ALL_SYSTEMS)
     assert "The tables are" in qpd("inspect", toy_run, "--sql", "from nothing", code=2).stderr
 
 
 def test_a_look_up_gives_the_tables_rows_and_takes_any_text(toy_run):
     tables, dependencies = Tables(str(toy_run)), rows(toy_run, "phrase_dependencies")
-    _, sources, parents, children = tables.look_up("green", 1000)
+    _, sources, _, parents, children = tables.look_up("green", 1000)
     assert sources.rows[0][0] == "verda"
+    assert {row[:2] for row in tables.look_up("verda", 1000)[2].rows} >= {("hiero", "green"), ("minimal", "the green")}
     assert {row[:3] for row in parents.rows} == {
         (row["parent"], row["direction"], row["count"]) for row in dependencies if row["child"] == "green"
     }

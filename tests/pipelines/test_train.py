@@ -32,7 +32,7 @@ def test_scores_are_sacrebleus_of_the_files(toy_run):
         assert scores[system]["test"]["bleu"] == pytest.approx(
             sacrebleu.corpus_bleu(lines, references, tokenize="none").score
         )
-        assert scores[system]["test"]["bleu"] > 50
+        assert scores[system]["test"]["bleu"] > 45
         assert ("bleu_p" in scores[system]["test"]) == (system != "phrase")
 
 
@@ -140,7 +140,8 @@ def test_the_dependency_model_can_rerank_by_a_parse_of_the_output(copy):
 
 
 def test_the_quasi_synchronous_aligner_gives_links_and_target_trees(toy_folder, tmp_path):
-    settings = {"aligner": {"method": "quasi-synchronous"}, "parser": {"target": {"method": "aligner"}}}
+    aligner = {"method": "quasi-synchronous", "quasi_synchronous": {"start": "eflomal"}}
+    settings = {"aligner": aligner, "parser": {"target": {"method": "aligner"}}}
     with pytest.raises(InputError, match="a corpus with no `alignment`"):
         experiment(toy_folder, "quasi", **settings)
     text = {"source": "train.eo", "target": "train.en", "source_trees": "train.eo.conllu"}

@@ -16,11 +16,13 @@ QPD = [sys.executable, "-m", "qpd_pipelines"]
 RAW_TEXT = {"tokenized": False, "train": {"source": "text.eo", "target": "text.en"}, "dev": None, "test": None}
 QUICK = {
     "tuning": {
-        tuner: {"max_rounds": 2, "k_best": k}
-        for tuner, k in (("rampion", 30), ("ssvm", 20), ("mert", 20), ("max_bleu", 20))
+        "rampion": {"max_rounds": 2, "k_best": 30},
+        "ssvm": {"max_rounds": 2, "k_best": 20},
+        "mert": {"max_rounds": 4, "k_best": 50, "restarts": 1},
+        "max_bleu": {"max_rounds": 2, "k_best": 20},
     },
     "order_model": {"min_leaf": 5},
-    "latent": {"rank": 3, "em": {"iterations": 3, "check_every": 2}},
+    "latent": {"rank": 6, "em": {"iterations": 3, "check_every": 2}},
     "lattice": {"max_edges": 100},
     "clusters": {"count": 4},
     "induction": {"tags": 6, "tagger_iterations": 10, "grammar_iterations": 5},
