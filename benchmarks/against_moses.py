@@ -13,7 +13,7 @@ import typer
 from benchmarks import quality
 from benchmarks.corpora import Corpus, CorpusName
 from benchmarks.measuring import QPD, print_markdown, timed, write_lines
-from benchmarks.peer import MosesFolder, cpu_to_reach, train_moses, translate_test
+from benchmarks.peer import MosesFolder, cpu_to_reach, moses2, train_moses, translate_test
 from qpd_core import Translator
 from qpd_core.model.description import open_model
 from qpd_core.phrase.settings import DecoderSettings
@@ -31,8 +31,8 @@ def moses(
     slow_sentences: Annotated[int, typer.Option(min=1, help="For `qpd` and Moses2's default search.")] = 1000,
 ) -> None:
     """Train both on a corpus, then time whole processes with warm caches."""
-    data, decoder = Corpus(corpus), [folder.absolute() / "bin/moses2", "-threads", "1", "-f"]
-    stages = train_moses(data, folder, "phrase")
+    data = Corpus(corpus)
+    stages, decoder = train_moses(data, folder, "phrase"), moses2(data, folder)
     their_cpu = sum(stages.values()) - stages["decode-test"]
     quality.run(data, "qpd")
     ours = {name: cpu_to_reach(Tune(load_experiment(data.work / "qpd.toml"), name)) for name in ("phrase", "qpd")}
@@ -41,28 +41,28 @@ def moses(
         for name, cpu in ours.items()
     )
     print_markdown(["Work", "QPD, CPU s", "Moses `phrase`, CPU s", "Ratio"], rows)
-    timings = _translating(data, [*decoder, data.work / "moses-phrase/moses2.ini"], repeats, slow_sentences)
+    timings = _translating(data, decoder, repeats, slow_sentences)
     print_markdown(["Work", "QPD, s", "BLEU", "Peer", "Peer, s", "BLEU", "Speed ratio"], timings)
     print_markdown(["Search, with Moses' model", "Mean model score", "Search errors"], _search_errors(data, decoder))
 
 
-def _translating(data: Corpus, moses2: list[Any], repeats: int, slow: int) -> Iterator[list[Any]]:
+def _translating(data: Corpus, peer: list[Any], repeats: int, slow: int) -> Iterator[list[Any]]:
     ours = [*QPD, "translate", data.work / "qpd", "--system"]
     trees = "\n".join(data.lines(f"test.{data.languages[0]}.conllu")).split("\n\n")[:slow]
     trees_file = write_lines(data.work / "input/trees", (f"{tree}\n" for tree in trees))
     many = functools.partial(translate_test, data, size=SENTENCES, repeats=repeats)
     few = functools.partial(translate_test, data, size=len(trees))
 
-    def row(work: str, own: tuple[float, float], peer: str, other: tuple[float, float]) -> list[Any]:
-        return [work, *own, peer, *other, other[0] / own[0]]
+    def row(work: str, own: tuple[float, float], rival: str, other: tuple[float, float]) -> list[Any]:
+        return [work, *own, rival, *other, other[0] / own[0]]
 
-    phrase, cube = [*ours, "phrase"], [*moses2, *CUBE_100]
+    phrase, cube = [*ours, "phrase"], [*peer, *CUBE_100]
     own, other = (translate_test(data, command, 1, 5)[0] for command in (phrase, cube))
     yield ["First translation", own, "", "Moses2", other, "", other / own]
     single = many(phrase)
     yield row(f"`phrase`, {SENTENCES:,} sentences", single, "Moses2, cube 100", many(cube))
     yield row("The same on two threads", many([*phrase, "--threads", 2]), "One thread", single)
-    default = few(moses2)
+    default = few(peer)
     for system, options in (("qpd-target", []), ("qpd", ["--trees", trees_file])):
         single = few([*ours, system, *options])
         yield row(f"`{system}`, {len(trees):,} sentences", single, "Moses2, default", default)
@@ -78,7 +78,7 @@ def _search_errors(data: Corpus, decoder: list[Any]) -> Iterator[list[Any]]:
     imported = open_model(model).with_search(decoder=dataclasses.asdict(DecoderSettings()))
     text = data.work / f"moses-text/test.{data.languages[0]}"
     ours = [best.score for (best,) in Translator(imported).stream(text.read_text().split("\n")[:-1])]
-    listed = timed([*decoder, work / "moses2.ini", *CUBE_100, "-output-hypo-score"], text).output
+    listed = timed([*decoder, *CUBE_100, "-output-hypo-score"], text).output
     theirs = [float(line.split()[0]) for line in listed]
     for name, own, other in (("QPD, default", ours, theirs), ("Moses2, cube 100", theirs, ours)):
         errors = sum(one < two - 0.002 for one, two in zip(own, other, strict=True))

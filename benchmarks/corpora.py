@@ -4,12 +4,14 @@ import os
 import re
 import shutil
 from dataclasses import dataclass
+from itertools import groupby
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from benchmarks.measuring import write_lines
+from benchmarks.measuring import bleu, write_lines
+from qpd_core import Translator
 from qpd_core.errors import InputError
 from qpd_core.text.lines import read_lines
 from qpd_pipelines.experiment.writing import to_toml
@@ -67,6 +69,20 @@ class Corpus:
             for name in ("dev", "test"):
                 sets[name]["source_trees"] = self.file(f"{name}.{source}.conllu")
         return {"source": source, "target": target, "tokenized": tokenized, **sets}
+
+    def bleu(self, translator: Translator, name: str) -> float:
+        source, target = (f"{name}.{language}" for language in self.languages)
+        return bleu(translator.translate(self.lines(source), self.file(f"{source}.conllu")), self.lines(target))
+
+    def first_pairs(self, size: int) -> dict[str, str]:
+        """A [train] section."""
+        files = {}
+        for name, file in self.settings()["train"].items():
+            sentences = list(read_lines(file))
+            if name.endswith("trees"):
+                sentences = ["\n".join([*lines, ""]) for worded, lines in groupby(sentences, bool) if worded]
+            files[name] = str(write_lines(self.work / f"first-{size}.{name}", sentences[:size]))
+        return files
 
     def experiment(self, name: str, settings: dict[str, Any], like: str | None = None) -> Path:
         """The file of a run. `like` names a finished run whose steps it starts with, so that only changes are run."""

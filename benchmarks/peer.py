@@ -32,6 +32,12 @@ def train_moses(data: Corpus, folder: Path, kind: str) -> dict[str, float]:
     return {stage: float(user) + float(system) for stage, user, system in stages}
 
 
+def moses2(data: Corpus, folder: Path) -> list[Any]:
+    """The command for its default search, on one thread."""
+    train_moses(data, folder, "phrase")
+    return [folder.absolute() / "bin/moses2", "-threads", 1, "-f", data.work / "moses-phrase/moses2.ini"]
+
+
 def cpu_to_reach(step: Step) -> float:
     """Of a finished step and all that it needs."""
     return sum(each.manifest["usage"]["cpu_seconds"] for each in all_steps(step))

@@ -13,15 +13,18 @@ FAMILIES = {
     "phrase": ["phrase"],
     "qpd": ["phrase", "phrase-rerank", "qpd-target", "qpd"],
     "hiero": ["hiero", "hiero-dependency"],
+    "combined": ["phrase", "hiero", "combined"],
     "latent": ["minimal", "latent-spectral", "latent-em"],
     "treelet": ["phrase", "treelet"],
 }
-"""Each has a run of that name, which its variants start from. They all start from the first."""
+"""Each has a run of that name, which its variants start from."""
+STARTS_FROM = {"phrase": None, "combined": "hiero"}
+"""Any other starts from the run `phrase`."""
 
 
 def run(corpus: Corpus, family: str, variant: str = "", **changes: Any) -> dict[str, Any]:
-    like = family if variant else None if family == "phrase" else "phrase"
-    if like:
+    like = family if variant else STARTS_FROM.get(family, "phrase")
+    if like and not (corpus.work / like / "steps/Tune-phrase.json").exists():
         run(corpus, like)
     settings = corpus.settings() | {"systems": FAMILIES[family]} | changes
     return train(corpus.experiment(f"{family}-{variant}" if variant else family, settings, like))

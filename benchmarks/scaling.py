@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from benchmarks.corpora import Corpus, CorpusName
-from benchmarks.measuring import bleus, print_markdown, write_lines
+from benchmarks.measuring import bleus, print_markdown
 from qpd_core.dependency.settings import Pruning
 from qpd_pipelines import train
 from qpd_pipelines.report import usage_by_kind
@@ -17,21 +17,18 @@ NEGLIGIBLE_SECONDS = 3
 
 
 def scaling(corpus: CorpusName = "europarl-fr-en-raw") -> None:
-    """From text alone: a whole corpus, its first tenth, and that tenth pruned as the whole is."""
+    """`qpd` from a whole corpus, from its first tenth, and from that tenth pruned as the whole is."""
     data = Corpus(corpus)
-    whole = data.settings(annotated=False)
-    tenth = {}
-    for side, language in zip(("source", "target"), data.languages, strict=True):
-        lines = data.lines(f"train.{language}")
-        tenth[side] = str(write_lines(data.work / f"tenth.{language}", lines[: len(lines) // GROWTH]))
-    runs = {"text-alone": train(data.experiment("text-alone", whole))}
-    runs["tenth"] = train(data.experiment("tenth", whole | {"train": tenth}))
-    facts = json.loads((data.work / "text-alone/steps/Dependencies.json").read_bytes())["facts"]
-    pruned = {"train": tenth, "dependencies": {key: facts[key] for key in Pruning._fields}}
-    runs["tenth-pruned"] = train(data.experiment("tenth-pruned", whole | pruned, like="tenth"))
+    whole = data.settings()
+    tenth = whole | {"train": data.first_pairs(len(data.lines(f"train.{data.languages[0]}")) // GROWTH)}
+    runs = {"whole": train(data.experiment("whole", whole, like="qpd" if (data.work / "qpd").exists() else None))}
+    runs["tenth"] = train(data.experiment("tenth", tenth))
+    facts = json.loads((data.work / "whole/steps/Dependencies.json").read_bytes())["facts"]
+    pruned = {"dependencies": {key: facts[key] for key in Pruning._fields}}
+    runs["tenth-pruned"] = train(data.experiment("tenth-pruned", tenth | pruned, like="tenth"))
     rows = ([name, system, *bleus(scores, system)] for name, scores in runs.items() for system in scores)
     print_markdown(["Run", "System", "Dev BLEU", "Test BLEU"], rows)
-    steps(data.work / "text-alone", data.work / "tenth-pruned")
+    steps(data.work / "whole", data.work / "tenth-pruned")
 
 
 def steps(

@@ -102,8 +102,9 @@ class Translator:
         sentence = parts.text.prepare(line, parts.source_words.numbers, self._glossary)
         if tree is not None:
             sentence = _with_tree(sentence, _checked(tree, sentence.words))
+        sentence = self.model.respelt(name, sentence)
         split = [(0, sentence)] if parts.text.untouched else list(pieces(sentence))
-        if system.needs_source_tree and tree is None:
+        if SYSTEMS[name].needs_source_tree and tree is None:
             split = [(start, _with_tree(piece, parts.source_parser.parse(piece.words))) for start, piece in split]
             heads = [head and head + start for start, piece in split for head in piece.heads or ()]
             sentence = Sentence(sentence.words, heads, sentence.forced)

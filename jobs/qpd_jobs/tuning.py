@@ -13,7 +13,8 @@ import pyarrow.compute as pc
 from qpd_core.arrays.ragged import offsets_of
 from qpd_core.model.description import Description, Model
 from qpd_core.model.sentence import Sentence
-from qpd_core.systems.system import Candidates, System
+from qpd_core.systems.registry import SYSTEMS
+from qpd_core.systems.system import Candidates
 from qpd_core.text.splitting import LONGEST_PIECE
 from qpd_core.tune import bleu
 from qpd_core.tune.pool import Lists
@@ -64,27 +65,28 @@ def is_tunable(source: str) -> bool:
     return 0 < len(source.split()) <= LONGEST_SENTENCE
 
 
-def _dev_part(run: Run, system: System[Any], part: int, *, trees: bool) -> tuple[list[dict[str, Any]], list[Sentence]]:
+def _dev_part(
+    run: Run, model: Model, name: str, part: int, *, trees: bool = True
+) -> tuple[list[dict[str, Any]], list[Sentence]]:
     rows, raw = run.table(SENTENCES, DEV).read(part).to_pylist(), run.table(RAW_SENTENCES, DEV).read(part, ["source"])
-    sentences = [
-        system.model.text.prepare(line, system.model.source_words.numbers) for line in raw["source"].to_pylist()
-    ]
-    if trees:
+    sentences = [model.parts.text.prepare(line, model.parts.source_words.numbers) for line in raw["source"].to_pylist()]
+    if trees and SYSTEMS[name].needs_source_tree:
         parsed = run.table(SENTENCE_TREES, DEV).read(part, ["heads", "tags"]).to_pylist()
         sentences = [dataclasses.replace(sentence, **tree) for sentence, tree in zip(sentences, parsed, strict=True)]
     kept = [place for place, row in enumerate(rows) if is_tunable(row["source"])]
-    return [rows[place] for place in kept], [sentences[place] for place in kept]
+    return [rows[place] for place in kept], [model.respelt(name, sentences[place]) for place in kept]
 
 
 def _prepare(
     run: Run, description: Description, name: str, parts: list[int]
 ) -> list[tuple[dict[str, int], np.ndarray]]:
-    system, measures = Model(run.open_parts(), description).system(name), []
+    model = Model(run.open_parts(), description)
+    system, measures = model.system(name), []
     for part in parts:
-        rows, sentences = _dev_part(run, system, part, trees=False)
+        rows, sentences = _dev_part(run, model, name, part, trees=False)
         if spaces := list(map(system.prepare, sentences)):
             columns = {"line": [row["line"] for row in rows], **system.to_columns(spaces)}
-            run.table(SEARCH_SPACES[str(system.stored_in)]).write(part, columns)
+            run.table(SEARCH_SPACES[str(SYSTEMS[name].stored_in)]).write(part, columns)
         measures += [system.measure(space, row["references"]) for space, row in zip(spaces, rows, strict=True)]
     return measures
 
@@ -98,12 +100,13 @@ def _search(
     table: StoredTable,
     parts: list[int],
 ) -> int:
-    system, fell_back = Model(run.open_parts(), description).system(name), 0
+    model, stored_in = Model(run.open_parts(), description), SYSTEMS[name].stored_in
+    system, fell_back = model.system(name), 0
     for part in parts:
-        rows, sentences = _dev_part(run, system, part, trees=system.needs_source_tree)
+        rows, sentences = _dev_part(run, model, name, part)
         if rows:
-            stored = system.stored_in and run.table(SEARCH_SPACES[system.stored_in]).read(part)
-            spaces = system.from_rows(stored, sentences) if system.stored_in else map(system.prepare, sentences)
+            stored = stored_in and run.table(SEARCH_SPACES[stored_in]).read(part)
+            spaces = system.from_rows(stored, sentences) if stored_in else map(system.prepare, sentences)
             lists = []
             for row, space in zip(rows, spaces, strict=True):
                 candidates = system.search(space, system.vector(weights), k)
@@ -114,12 +117,13 @@ def _search(
 
 
 def _best_statistics(run: Run, description: Description, name: str, parts: list[int]) -> list[np.ndarray]:
-    system = Model(run.open_parts(), description).system(name)
+    model = Model(run.open_parts(), description)
+    system = model.system(name)
     weights = system.vector(system.starting_weights()[0])
     return [
         _statistics(row, system.search(system.prepare(sentence), weights, 1))
         for part in parts
-        for row, sentence in zip(*_dev_part(run, system, part, trees=system.needs_source_tree), strict=True)
+        for row, sentence in zip(*_dev_part(run, model, name, part), strict=True)
     ]
 
 

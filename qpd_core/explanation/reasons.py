@@ -7,6 +7,8 @@ from typing import Any, NamedTuple
 from qpd_core.dependency.features import GROUPS
 from qpd_core.hiero.dependency.language_model import MODEL_FEATURES
 from qpd_core.hiero.dependency.trees import TREE_FEATURES
+from qpd_core.joint.models import feature_names
+from qpd_core.joint.settings import VIEWS
 from qpd_core.latent.marginals import MARGINAL_FEATURES
 from qpd_core.phrase.settings import LatticeSettings
 from qpd_core.systems.registry import SYSTEMS
@@ -67,6 +69,7 @@ def explain(translator: Translator, line: str, trees: Trees | None = None) -> Ex
 
 def group_of(feature: str) -> str:
     groups = GROUPS | {"tree_building": TREE_FEATURES, "dependency_model": MODEL_FEATURES, "latent": MARGINAL_FEATURES}
+    groups["joint_models"] = feature_names(VIEWS)
     return next((group for group, features in groups.items() if feature in features), "phrase")
 
 

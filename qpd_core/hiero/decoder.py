@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from qpd_core.arrays.counts import collect_rows
 from qpd_core.arrays.ragged import Ragged, offsets_of, take
 from qpd_core.hiero.choices import Given, Ranking, Rules, best_rules, given_rules, rule_counts
 from qpd_core.hiero.cube import Choices, intersect
@@ -11,7 +12,17 @@ from qpd_core.hiero.dependency.language_model import NO_MODELS
 from qpd_core.hiero.dependency.merging import TreeWeights, estimate_merges, new_merger, with_room
 from qpd_core.hiero.dependency.structure import NO_STRUCTURES, Structures
 from qpd_core.hiero.effort import plan_effort
-from qpd_core.hiero.grammar import FEATURES, SHAPE_FEATURES, STEPS, STORED, Grammar, as_templates, shape_features
+from qpd_core.hiero.grammar import (
+    FEATURES,
+    NO_RULE,
+    SHAPE_FEATURES,
+    STEPS,
+    STORED,
+    Grammar,
+    as_templates,
+    shape_features,
+)
+from qpd_core.hiero.links import emit_links
 from qpd_core.hiero.parsing import SourceForest, parse_source
 from qpd_core.hiero.settings import ChartSettings
 from qpd_core.lm.fragments import LeftContext, new_scorer
@@ -117,9 +128,12 @@ class ChartDecoder:
         features[:, _LANGUAGE_MODEL] = score_phrases(ngrams, self._for_lm(parsed, readings.words), True)
         return Derived(readings, rules, features)
 
-    def links(self, rule: int) -> list[int]:
-        """For each target symbol, its source symbols as a bit set."""
-        return list(self._links[rule].tolist())
+    def links(self, parsed: Parsed, derived: Derived) -> np.ndarray:
+        """[links, 2]: a source position, and a place in the readings' words. A given span is linked throughout."""
+        (numbers, symbols, *_), readings = derived.rules, derived.readings
+        bits = np.full((len(numbers), self._links.shape[1]), -1, np.int32)
+        bits[numbers != NO_RULE] = self._links[numbers[numbers != NO_RULE]]
+        return collect_rows(emit_links, 2 * len(readings.words.values), 2, readings, symbols, bits, parsed.source.spans)
 
     def _choose(
         self, parsed: Parsed, weights: np.ndarray, limit: int, trees: TreeBuilding

@@ -24,7 +24,6 @@ class ChartSettings:
     table_limit: Annotated[int, Ge(1)] = 20
     edges_per_word: Annotated[int, Ge(1)] = 200
     pop_limit: Annotated[int, Ge(0)] = 200
-    min_marginal: Annotated[float, Ge(0)] = 1e-4
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from qpd_core.arrays.counts import run_starts
+from qpd_core.arrays.vectors import add_multiple
 from qpd_core.jit import kernel
-from qpd_core.latent.inside_outside import add_multiple
 from qpd_core.latent.tensors import Derivations, Inventory, shape_of
 
 VALUES_PER_RANGE = 8_000_000

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qpd_core.arrays.counts import run_starts
+from qpd_core.arrays.vectors import add_multiple, dot
 from qpd_core.jit import inline, kernel, summing
 from qpd_core.latent.tensors import Tensors
 from qpd_core.search.forest import Forest
@@ -96,21 +97,6 @@ def write_context(chart: Chart, index: int, into: np.ndarray) -> int:
         for other in range(width):
             values[other] = above * right[other]
     return rank * width
-
-
-@summing
-def dot(one: np.ndarray, other: np.ndarray) -> np.float32:
-    """Over the length of the first."""
-    total = np.float32(0.0)
-    for place in range(len(one)):
-        total += one[place] * other[place]
-    return total
-
-
-@inline
-def add_multiple(into: np.ndarray, factor: np.float32, values: np.ndarray) -> None:
-    for place in range(len(values)):
-        into[place] += factor * values[place]
 
 
 @summing

@@ -7,11 +7,12 @@ import numpy as np
 
 from qpd_core.arrays.counts import run_numbers, run_sums
 from qpd_core.arrays.ragged import group_by, offsets_of, row, row_count
+from qpd_core.arrays.vectors import add_multiple, dot
 from qpd_core.hiero.grammar import Grammar
 from qpd_core.hiero.parsing import FINISH, FIRST_GIVEN, GLUE, START, SourceForest, label_each_edge
 from qpd_core.jit import kernel
 from qpd_core.latent import inside_outside
-from qpd_core.latent.inside_outside import Chart, add_multiple, contract, dot, write_context
+from qpd_core.latent.inside_outside import Chart, contract, write_context
 from qpd_core.latent.tensors import PIECE, ROOT, SPECIAL, UNKNOWN, Inventory, Tensors, fill
 from qpd_core.model.part import Part, PartWriter
 from qpd_core.search.hypergraph import NONE

@@ -5,6 +5,8 @@ from typing import Annotated, Literal
 
 from annotated_types import Ge, Le, MinLen
 
+from qpd_core.hiero.settings import ChartSettings
+
 Host = Literal["none", "previous", "next"]
 
 
@@ -12,6 +14,15 @@ Host = Literal["none", "previous", "next"]
 class MinimalSettings:
     source_host: Host = "none"
     target_host: Host = "next"
+
+
+@dataclass(frozen=True)
+class MinimalChartSettings(ChartSettings):
+    """Minimal rules leave more to the language model, so their search is wider."""
+
+    table_limit: Annotated[int, Ge(1)] = 64
+    pop_limit: Annotated[int, Ge(0)] = 500
+    min_marginal: Annotated[float, Ge(0)] = 1e-4
 
 
 @dataclass(frozen=True)
@@ -25,7 +36,7 @@ class SpectralSettings:
 @dataclass(frozen=True)
 class EmSettings:
     iterations: Annotated[int, Ge(1)] = 30
-    check_every: Annotated[int, Ge(1)] = 5
+    check_every: Annotated[int, Ge(1)] = 10
     starts: Annotated[int, Ge(1)] = 1
     seed: Annotated[int, Ge(0)] = 1
 

@@ -3,7 +3,7 @@
 import dataclasses
 import os
 import shutil
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, get_type_hints
@@ -11,8 +11,10 @@ from typing import Any, get_type_hints
 from qpd_core.errors import InputError
 from qpd_core.model.model import Parts
 from qpd_core.model.part import read_versioned_json, write_json
+from qpd_core.model.sentence import Sentence
 from qpd_core.systems.presets import PRESETS
-from qpd_core.systems.registry import SYSTEMS
+from qpd_core.systems.registry import SYSTEMS, refinements_of
+from qpd_core.systems.rescoring import Rescored
 from qpd_core.systems.system import SearchSettings, System
 from qpd_schemas import FORMAT_VERSION
 
@@ -55,10 +57,14 @@ class Model:
             self.parts.part(name).verify()
 
     def system(self, name: str) -> System[Any]:
-        base = SYSTEMS[name].base
-        return SYSTEMS[name](
-            self.parts, self.description.search, self.description.systems[base].weights if base else None
-        )
+        search, tuned = self.description.search, self.description.systems
+        system = SYSTEMS[name](self.parts, search, {base: tuned[base].weights for base in SYSTEMS[name].bases})
+        return Rescored(system) if "rescoring" in refinements_of(name, search) else system
+
+    def respelt(self, name: str, sentence: Sentence) -> Sentence:
+        """As a system is to receive it."""
+        respells = "respelling" in refinements_of(name, self.description.search)
+        return self.parts.respeller(sentence) if respells else sentence
 
 
 def open_model(location: str | os.PathLike[str]) -> Model:
@@ -89,10 +95,6 @@ def write_model(folder: Path, parts: Parts, description: Description) -> None:
         for name in description.parts:
             shutil.copytree(parts.locate(name), folder / name, copy_function=_link_or_copy)
     write_json(folder / MODEL_FILE, {"format": FORMAT_VERSION, **dataclasses.asdict(description)})
-
-
-def parts_of(systems: Iterable[str], settings: SearchSettings) -> list[str]:
-    return list(dict.fromkeys(part for name in systems for part in SYSTEMS[name].parts_for(settings)))
 
 
 def _link_or_copy(source: str, destination: str) -> None:

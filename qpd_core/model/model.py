@@ -9,6 +9,7 @@ from qpd_core.model.part import Part, write_part
 from qpd_core.model.vocabulary import Vocabulary
 from qpd_core.phrase.decoder import Decoder
 from qpd_core.text.processor import TextProcessor
+from qpd_core.text.respelling import Respeller
 
 if TYPE_CHECKING:
     from qpd_core.dependency.parser import LatticeParser
@@ -30,6 +31,8 @@ LATENT_EM = "latent_em"
 TREELET_TABLE = "treelet_table"
 ORDER_MODEL = "order_model"
 AGREEMENT_MODEL = "agreement_model"
+RESPELLING = "respelling"
+JOINT_MODELS = "joint_models"
 HIERO, MINIMAL = "hiero", "minimal"
 """The names of grammars."""
 
@@ -71,6 +74,12 @@ class Parts:
     @functools.cached_property
     def text(self) -> TextProcessor:
         return TextProcessor(self.part(TEXT))
+
+    @functools.cached_property
+    def respeller(self) -> Respeller:
+        part = self.part(RESPELLING)
+        counts = zip(self.source_words.words, part.array("link_counts").tolist(), strict=True)
+        return Respeller({word: count for word, count in counts if count}, part.facts["endings"])
 
     @functools.cached_property
     def source_parser(self) -> "Parser":

@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qpd_core.arrays.ragged import Ragged, from_rows
+from qpd_core.arrays.counts import run_numbers
+from qpd_core.arrays.ragged import Ragged, from_rows, take
 from qpd_core.jit import kernel
 from qpd_core.lm.model import LanguageModel
 from qpd_core.lm.query import NgramModel, score_phrases
@@ -16,7 +17,7 @@ from qpd_core.model.sentence import Forced, OutputWords, Sentence
 from qpd_core.model.vocabulary import Vocabulary
 from qpd_core.phrase.context import Scorer
 from qpd_core.phrase.index import PhraseIndex, find_phrases
-from qpd_core.phrase.lattice import Lattice, cut_lattice, prune
+from qpd_core.phrase.lattice import NO_PAIR, Lattice, cut_lattice, prune
 from qpd_core.phrase.options import Given, Phrases, build_options
 from qpd_core.phrase.search import Limits, search
 from qpd_core.phrase.settings import DecoderSettings
@@ -96,6 +97,16 @@ class Decoder:
             for source in range(bits.bit_length())
             if bits >> source & 1
         ]
+
+    def links_along(self, lattice: Lattice, edges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Source positions, and places in the edges' words. A given option hangs from its span's first word."""
+        options, width = run_numbers(lattice.words.offsets), self._phrases.longest_source
+        within, own = np.arange(len(options)) - lattice.words.offsets[options], lattice.pairs[options] != NO_PAIR
+        bits = np.ones(len(options), np.int64)
+        bits[own] = self._links[lattice.pairs[options[own]], within[own]]
+        words = take(lattice.words._replace(values=np.arange(len(options), dtype=np.int32)), lattice.options[edges])
+        places, sources = np.nonzero((bits[:, None] >> np.arange(width) & 1).astype(bool)[words.values])
+        return lattice.spans[options[words.values[places]], 0] + sources, places
 
     def unknown_positions(self, sentence: Sentence) -> list[int]:
         """The words that the table cannot translate by themselves, and that nothing is forced on."""

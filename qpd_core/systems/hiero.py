@@ -1,17 +1,19 @@
 """`hiero` and `hiero-dependency`: the chart decoder on Chiang's rules, without and with target trees."""
 
 import functools
+from collections.abc import Callable
 from typing import ClassVar
 
 import numpy as np
 
-from qpd_core.arrays.ragged import from_rows, row, take, to_rows
+from qpd_core.arrays.ragged import Ragged, from_rows, row, to_rows
 from qpd_core.hiero.decoder import ChartDecoder, Derived, Parsed, TreeBuilding
 from qpd_core.hiero.dependency.language_model import MODEL_FEATURES, SIDES, load_model, score_trees
 from qpd_core.hiero.dependency.merging import TreeWeights
 from qpd_core.hiero.dependency.structure import INVALID, KINDS, Structures
 from qpd_core.hiero.dependency.trees import TREE_FEATURES, build_trees
 from qpd_core.hiero.grammar import FEATURES, NO_RULE
+from qpd_core.hiero.settings import ChartSettings
 from qpd_core.lm.query import NgramModel
 from qpd_core.model.model import (
     HIERO,
@@ -25,7 +27,7 @@ from qpd_core.model.model import (
 from qpd_core.model.sentence import Sentence
 from qpd_core.phrase.table import TRANSLATION_SCORES
 from qpd_core.search.forest import RIGHT_GAP
-from qpd_core.systems.system import Candidates, Phrase, SearchSettings, System, own_words
+from qpd_core.systems.system import Candidates, Phrase, SearchSettings, System, by_candidate, own_words
 
 
 class Hiero(System[Parsed]):
@@ -39,6 +41,10 @@ class Hiero(System[Parsed]):
     def features(self) -> list[str]:
         return FEATURES
 
+    @property
+    def chart(self) -> ChartSettings:
+        return self.settings.chart
+
     @functools.cached_property
     def decoder(self) -> ChartDecoder:
         index, rules = map(self.model.part, grammar_parts(self.grammar))
@@ -50,18 +56,15 @@ class Hiero(System[Parsed]):
         return [{feature: usual.get(feature, 0.0) for feature in self.features}]
 
     def prepare(self, sentence: Sentence) -> Parsed:
-        return self.decoder.parse(sentence, self.settings.chart.max_span)
+        return self.decoder.parse(sentence, self.chart.max_span)
 
     def search(self, space: Parsed, weights: np.ndarray, k: int) -> Candidates:
-        derived = self.decoder.decode(space, weights, self.settings.chart, k)
-        scores, words, _ = derived.readings
-        phrases = functools.partial(_phrases, self.decoder, space, derived, np.arange(len(scores)))
-        return Candidates(words, space.output_words, derived.features, scores, phrases)
+        return _candidates(self.decoder, space, self.decoder.decode(space, weights, self.chart, k))
 
 
 class HieroDependency(Hiero):
     settings_used = ("chart", "tree_building")
-    base = "hiero"
+    bases = ("hiero",)
 
     @classmethod
     def parts_for(cls, settings: SearchSettings) -> tuple[str, ...]:
@@ -88,15 +91,13 @@ class HieroDependency(Hiero):
         return [weights]
 
     def prepare(self, sentence: Sentence) -> Parsed:
-        return self.decoder.parse(sentence, self.settings.chart.max_span, trees=True)
+        return self.decoder.parse(sentence, self.chart.max_span, trees=True)
 
     def search(self, space: Parsed, weights: np.ndarray, k: int) -> Candidates:
         own = self.settings.tree_building
         reranks = own.language_model.startswith("rerank")
         listed = max(k, own.rerank_size) if reranks else k
-        derived = self.decoder.decode(
-            space, weights[: len(FEATURES)], self.settings.chart, listed, self._trees(weights)
-        )
+        derived = self.decoder.decode(space, weights[: len(FEATURES)], self.chart, listed, self._trees(weights))
         (scores, words, uses), rules = derived.readings, derived.rules
         heads, errors = build_trees(derived.readings, rules.symbols, rules.pointers)
         columns = [derived.features]
@@ -111,12 +112,8 @@ class HieroDependency(Hiero):
             columns.append(score_trees(self._models, known, heads))
         if reranks:
             scores = scores + columns[-1] @ weights[-len(MODEL_FEATURES) :]
-        order = np.argsort(-scores, kind="stable")[:k]
-        phrases = functools.partial(_phrases, self.decoder, space, derived, order)
-        features = np.column_stack(columns)[order]
-        return Candidates(
-            take(words, order), space.output_words, features, scores[order], phrases, heads=take(heads, order)
-        )
+        found = _candidates(self.decoder, space, derived)
+        return found._replace(features=np.column_stack(columns), scores=scores, heads=heads).best(k)
 
     def _trees(self, weights: np.ndarray) -> TreeBuilding:
         own, named = self.settings.tree_building, dict(zip(self.features, weights.tolist(), strict=True))
@@ -139,32 +136,26 @@ class HieroDependency(Hiero):
         return tuple(load_model(self.model.part(TREE_MODEL), side) for side in SIDES)
 
 
-def _phrases(decoder: ChartDecoder, parsed: Parsed, derived: Derived, order: np.ndarray, rank: int) -> list[Phrase]:
+def _candidates(decoder: ChartDecoder, parsed: Parsed, derived: Derived) -> Candidates:
+    scores, words, _ = derived.readings
+    links = functools.cache(lambda: by_candidate(words, *decoder.links(parsed, derived).T))
+    phrases = functools.partial(_phrases, parsed, derived, links)
+    return Candidates(words, parsed.output_words, derived.features, scores, phrases, links=links)
+
+
+def _phrases(parsed: Parsed, derived: Derived, links: Callable[[], list[Ragged]], rank: int) -> list[Phrase]:
     """A derivation's rules, glue aside, each after those that fill its gaps."""
     phrases: list[Phrase] = []
     unused: list[int] = []
-    for label, node, start, end in row(derived.readings.uses, order[rank]).tolist():
-        number, symbols = derived.rules.numbers[label], row(derived.rules.symbols, label).tolist()
-        holes = [symbol for symbol in symbols if symbol < 0]
-        if number == NO_RULE and holes:
+    linked = list(zip(*(row(side, rank).tolist() for side in links()), strict=True))
+    for label, node, start, end in row(derived.readings.uses, rank).tolist():
+        holes = [symbol for symbol in row(derived.rules.symbols, label).tolist() if symbol < 0]
+        if derived.rules.numbers[label] == NO_RULE and holes:
             continue
         fillers = [unused.pop() for _ in holes]
         gaps = tuple(fillers if holes[:1] == [RIGHT_GAP] else reversed(fillers))
-        source = tuple(parsed.source.spans[node].tolist())
-        sources = _places(source, [phrases[gap].source for gap in gaps])
-        targets = _places((start, end), [phrases[gap].target for gap in gaps])
-        bits = [-1] * len(symbols) if number == NO_RULE else decoder.links(number)
-        links = [
-            (one, other)
-            for symbol, other, linked in zip(symbols, targets, bits, strict=False)
-            for position, one in enumerate(sources)
-            if symbol >= 0 and linked >> position & 1
-        ]
+        words = own_words((start, end), [phrases[gap].target for gap in gaps])
         unused.append(len(phrases))
-        phrases.append(Phrase(source, (start, end), None, links, gaps))
+        own = [link for link in linked if link[1] in words]
+        phrases.append(Phrase(tuple(parsed.source.spans[node].tolist()), (start, end), None, own, gaps))
     return phrases
-
-
-def _places(span: tuple[int, ...], gaps: list[tuple[int, int]]) -> list[int]:
-    """Where each symbol starts."""
-    return own_words(span, [(start + 1, end) for start, end in gaps])

@@ -8,6 +8,7 @@ import numpy as np
 from qpd_core.hiero.decoder import Parsed
 from qpd_core.hiero.grammar import FEATURES
 from qpd_core.latent.marginals import MARGINAL_FEATURES, LatentGrammar, find_marginals, load_latent_grammar
+from qpd_core.latent.settings import MinimalChartSettings
 from qpd_core.model.model import LANGUAGE_MODEL, LATENT_EM, LATENT_SPECTRAL, MINIMAL, VOCABULARY, grammar_parts
 from qpd_core.model.sentence import Sentence
 from qpd_core.systems.hiero import Hiero
@@ -17,29 +18,34 @@ from qpd_core.systems.system import Candidates
 class Minimal(Hiero):
     grammar = MINIMAL
     parts: ClassVar[tuple[str, ...]] = (VOCABULARY, LANGUAGE_MODEL, *grammar_parts(MINIMAL))
+    settings_used = ("minimal_chart",)
     tuner = "mert"
+
+    @property
+    def chart(self) -> MinimalChartSettings:
+        return self.settings.minimal_chart
 
 
 class _Latent(Minimal):
     """Its last part holds the tensors."""
 
-    base = "minimal"
+    bases = ("minimal",)
 
     @property
     def features(self) -> list[str]:
         return [*FEATURES, *MARGINAL_FEATURES]
 
     def starting_weights(self) -> list[dict[str, float]]:
-        """The marginals start with shares of the language model's weight, which gives the scale."""
-        unit = abs(self.base_weights[LANGUAGE_MODEL])
+        """The marginals take over from the rule's own probability, by a share of the language model's weight."""
+        weights, share = dict.fromkeys(MARGINAL_FEATURES, 0.0) | dict(self.base_weights), 0.3
+        moved = share * abs(weights[LANGUAGE_MODEL])
         return [
-            dict(self.base_weights)
-            | {name: share * unit for name, share in zip(MARGINAL_FEATURES, (0.1, 0.3, 0.0), strict=True)}
+            weights | {"marginal_given_source": moved, "target_given_source": weights["target_given_source"] - moved}
         ]
 
     def prepare(self, sentence: Sentence) -> Parsed:
         parsed = super().prepare(sentence)
-        source, features, spans = find_marginals(self._latent, parsed.source, self.settings.chart.min_marginal)
+        source, features, spans = find_marginals(self._latent, parsed.source, self.chart.min_marginal)
         return parsed._replace(source=source, edge_features=features, span_marginals=spans)
 
     def search(self, space: Parsed, weights: np.ndarray, k: int) -> Candidates:

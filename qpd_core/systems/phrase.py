@@ -4,13 +4,14 @@ from functools import partial
 
 import numpy as np
 
+from qpd_core.arrays.ragged import Ragged
 from qpd_core.model.model import LANGUAGE_MODEL, PHRASE_INDEX, PHRASE_TABLE, VOCABULARY
 from qpd_core.model.sentence import Sentence
 from qpd_core.phrase.decoder import Decoded, Decoder
 from qpd_core.phrase.lattice import NO_PAIR
 from qpd_core.phrase.paths import Paths, best_paths
 from qpd_core.phrase.table import REORDERING_SCORES
-from qpd_core.systems.system import Candidates, Phrase, System
+from qpd_core.systems.system import Candidates, Phrase, System, by_candidate
 
 EDGES_PER_CANDIDATE = 20
 """A lattice this large for each candidate asked for holds nearly all of the best."""
@@ -43,7 +44,12 @@ class PhraseSystem(System[Sentence]):
 
 def candidates_of(decoder: Decoder, decoded: Decoded, paths: Paths, parents: np.ndarray | None = None) -> Candidates:
     phrases = partial(_phrases, decoder, decoded, paths, parents)
-    return Candidates(paths.words, decoded.output_words, paths.features, paths.scores, phrases)
+    links = partial(_links, decoder, decoded, paths)
+    return Candidates(paths.words, decoded.output_words, paths.features, paths.scores, phrases, links=links)
+
+
+def _links(decoder: Decoder, decoded: Decoded, paths: Paths) -> list[Ragged]:
+    return by_candidate(paths.words, *decoder.links_along(decoded.lattice, paths.edges.values))
 
 
 def _phrases(decoder: Decoder, decoded: Decoded, paths: Paths, parents: np.ndarray | None, rank: int) -> list[Phrase]:

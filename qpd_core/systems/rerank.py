@@ -31,7 +31,7 @@ class PhraseRerank(System[Decoded]):
     parts: ClassVar[tuple[str, ...]] = PhraseSystem.parts
     settings_used: ClassVar[tuple[str, ...]] = ("decoder", "lattice")
     tuner = "ssvm"
-    base = "phrase"
+    bases = ("phrase",)
     stored_in = "lattices"
     fixed_features = PhraseSystem.fixed_features
 

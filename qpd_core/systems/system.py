@@ -7,12 +7,15 @@ from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from qpd_core.arrays.ragged import Ragged
+from qpd_core.arrays.ragged import Ragged, from_rows, take
 from qpd_core.dependency.settings import ParsingSettings
 from qpd_core.hiero.settings import ChartSettings, TreeSettings
+from qpd_core.joint.settings import RescoringSettings
+from qpd_core.latent.settings import MinimalChartSettings
 from qpd_core.model.model import Parts
 from qpd_core.model.sentence import OutputWords, Sentence
 from qpd_core.phrase.settings import DecoderSettings, LatticeSettings
+from qpd_core.text.respelling import RespellingSettings
 from qpd_core.treelet.settings import TreeletSearchSettings
 
 if TYPE_CHECKING:
@@ -28,8 +31,11 @@ class SearchSettings:
     lattice: LatticeSettings = field(default_factory=LatticeSettings)
     parsing: ParsingSettings = field(default_factory=ParsingSettings)
     chart: ChartSettings = field(default_factory=ChartSettings)
+    minimal_chart: MinimalChartSettings = field(default_factory=MinimalChartSettings)
     tree_building: TreeSettings = field(default_factory=TreeSettings)
     treelet_search: TreeletSearchSettings = field(default_factory=TreeletSearchSettings)
+    respelling: RespellingSettings = field(default_factory=RespellingSettings)
+    rescoring: RescoringSettings = field(default_factory=RescoringSettings)
 
 
 class Phrase(NamedTuple):
@@ -57,6 +63,13 @@ def own_words(span: Sequence[int], gaps: Sequence[Sequence[int]]) -> list[int]:
     return [place for place in range(*span) if not any(start <= place < end for start, end in gaps)]
 
 
+def by_candidate(words: Ragged, sources: np.ndarray, places: np.ndarray) -> list[Ragged]:
+    """Links as `all_links` gives them, from their source positions and their places in the candidates' words."""
+    offsets = np.searchsorted(places, words.offsets)
+    targets = places - np.repeat(words.offsets[:-1], np.diff(offsets))
+    return [Ragged(each.astype(np.int32), offsets) for each in (sources, targets)]
+
+
 class Candidates(NamedTuple):
     """Distinct translations, best first. There is always at least one."""
 
@@ -72,6 +85,29 @@ class Candidates(NamedTuple):
     """Each word's parent, counted from 1 with 0 for a root, where the system builds a tree over the words."""
     span_marginals: np.ndarray | None = None
     """[spans, 3]: a start, an end, and how likely a rule is to cover just that, where the system knows."""
+    links: Callable[[], Sequence[Ragged]] | None = None
+    """What `all_links` gives, where the system has a quicker way than through the phrases."""
+
+    def all_links(self) -> Sequence[Ragged]:
+        """For each candidate, its links' source positions. Then their target positions."""
+        if self.links:
+            return self.links()
+        links = [[link for phrase in self.phrases(rank) for link in phrase.links] for rank in range(len(self.scores))]
+        return [from_rows([link[side] for link in own] for own in links) for side in range(2)]
+
+    def best(self, k: int) -> "Candidates":
+        """After the scores have changed. Of equals, the earlier."""
+        return self.select(np.argsort(-self.scores, kind="stable")[:k])
+
+    def select(self, order: np.ndarray) -> "Candidates":
+        return self._replace(
+            words=take(self.words, order),
+            features=self.features[order],
+            scores=self.scores[order],
+            phrases=lambda rank: self.phrases(order[rank]),
+            heads=self.heads and take(self.heads, order),
+            links=lambda: [take(side, order) for side in self.all_links()],
+        )
 
     def tokens(self, rank: int) -> list[str]:
         return self.output_words.spell(
@@ -87,16 +123,21 @@ class System(ABC, Generic[Space]):
     settings_used: ClassVar[tuple[str, ...]]
     """The fields of `SearchSettings` that it reads."""
     tuner: ClassVar[str]
-    base: ClassVar[str | None] = None
-    """The system that must be tuned first, because this one starts from its weights."""
+    bases: ClassVar[tuple[str, ...]] = ()
+    """The systems that must be tuned first, because this one starts from their weights."""
     stored_in: ClassVar[str | None] = None
     """The table that keeps what `prepare` makes, if that is costly. Systems that name one table share it."""
     needs_source_tree: ClassVar[bool] = False
     fixed_features: ClassVar[tuple[str, ...]] = ()
     """Penalties whose weights are never tuned."""
 
-    def __init__(self, parts: Parts, settings: SearchSettings, base_weights: Weights | None = None) -> None:
-        self.model, self.settings, self.base_weights = parts, settings, base_weights or {}
+    def __init__(self, parts: Parts, settings: SearchSettings, tuned: Mapping[str, Weights]) -> None:
+        """`tuned` has the weights of its bases."""
+        self.model, self.settings, self.tuned = parts, settings, tuned
+
+    @property
+    def base_weights(self) -> Weights:
+        return self.tuned[self.bases[0]]
 
     @classmethod
     def parts_for(cls, settings: SearchSettings) -> tuple[str, ...]:

@@ -34,8 +34,8 @@ class Treelet(System[Matched]):
         return TreeletDecoder(words, table, order, agreement, self.model.language_model())
 
     def starting_weights(self) -> list[dict[str, float]]:
-        usual = {"word_penalty": -1.5, "unknown_words": 1.0, LANGUAGE_MODEL: 0.5, "seen_once": -0.3}
-        usual |= dict.fromkeys(TRANSLATION_SCORES, 0.2) | {"order": 0.3, "agreement": 0.1, "inversions": 0.1}
+        usual = {"word_penalty": -1.0, "unknown_words": 1.0, LANGUAGE_MODEL: 0.5, "seen_once": -0.5}
+        usual |= dict.fromkeys(TRANSLATION_SCORES, 0.2) | {"treelet_count": 0.7, "order": 0.2, "agreement": 0.03}
         return [{feature: usual.get(feature, 0.0) for feature in self.features}]
 
     def prepare(self, sentence: Sentence) -> Matched:

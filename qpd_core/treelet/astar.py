@@ -27,6 +27,7 @@ class Effort(NamedTuple):
     orderings: int
     threshold: float
     overlaps: bool
+    admissible: bool
 
 
 class _Agenda(NamedTuple):
@@ -145,9 +146,10 @@ def _add(orderer: Orderer, beam: Beam, agenda: _Agenda, plan: int, position: int
 
 @inline
 def _passes(agenda: _Agenda, estimate: float) -> bool:
-    """The two thresholds of section 4.3.4. Only the first is admissible."""
+    """The two thresholds of section 4.3.4. The first is safe, but needs admissible estimates."""
     progress = agenda.progress[0]
-    return estimate > progress.best - 1e-4 and estimate > progress.estimate_of_best - agenda.effort.threshold
+    beaten = agenda.effort.admissible and estimate <= progress.best - 1e-4
+    return not beaten and estimate > progress.estimate_of_best - agenda.effort.threshold
 
 
 @hot

@@ -19,7 +19,7 @@ from qpd_core.search.hypergraph import NONE
 from qpd_core.syntax.trees import NO_TAG, Tree, collapse, with_one_root
 from qpd_core.treelet.astar import Effort, search_best_first
 from qpd_core.treelet.bottom_up import search_bottom_up
-from qpd_core.treelet.estimates import estimate
+from qpd_core.treelet.estimates import USUAL_ORDER_COST, estimate
 from qpd_core.treelet.family import new_family
 from qpd_core.treelet.hypotheses import (
     ARC_FEATURES,
@@ -42,7 +42,7 @@ from qpd_core.treelet.table import TreeletTable
 from qpd_core.treelet.units import Matches, cut_into_units
 
 FEATURES = [*PAIR_FEATURES, *ARC_FEATURES, *WORD_FEATURES]
-_USUAL_ORDER_COST, _USUAL_AGREEMENT_COST = 0.7, 3.0
+_USUAL_AGREEMENT_COST = 3.0
 _STEPS_PER_WORD = 8192
 _STEPS_PER_HYPOTHESIS = 4
 """The further ways into a node's hypotheses are what k-best lists are made of."""
@@ -157,13 +157,14 @@ def choose_pairs(matched: Matched, weights: np.ndarray, settings: TreeletSearchS
     estimates = scores + np.einsum("pf,f->p", matched.word_guesses, weights[-len(WORD_FEATURES) :])
     # Each word will also pay for its place, and for its agreement with its head.
     usual = (
-        -_USUAL_ORDER_COST * weights[FEATURES.index("order")]
+        -USUAL_ORDER_COST * weights[FEATURES.index("order")]
         - _USUAL_AGREEMENT_COST * weights[FEATURES.index(AGREEMENT)]
     )
     estimates -= np.float32(usual) * matched.word_guesses[:, WORD_FEATURES.index("word_penalty")]
     kept = within_limits(pairs, source, estimates, settings)
     kept = kept[np.argsort(source.depths[pairs.roots(source)[kept]], kind="stable")]
-    return pairs.select(kept), cut_into_units(pairs.select(kept), source, scores[kept], estimates[kept])
+    pairs = pairs.select(kept)
+    return pairs, cut_into_units(pairs, source, scores[kept], estimates[kept])
 
 
 def _search(orderer: Orderer, settings: TreeletSearchSettings) -> None:
@@ -173,8 +174,7 @@ def _search(orderer: Orderer, settings: TreeletSearchSettings) -> None:
         finished = search_bottom_up(orderer, beam, settings.plans_per_node)
     else:
         beam, nodes = new_beam(max(settings.orderings, settings.list_size)), len(orderer.models.source.words)
-        effort = Effort(
-            settings.expansions_per_word * nodes, settings.orderings, float(settings.threshold), settings.overlaps
-        )
-        finished = search_best_first(orderer, beam, estimate(orderer.models, orderer.assembly), effort)
+        limits = settings.expansions_per_word * nodes, settings.orderings, float(settings.threshold)
+        estimates = estimate(orderer.models, orderer.assembly, settings.admissible)
+        finished = search_best_first(orderer, beam, estimates, Effort(*limits, settings.overlaps, settings.admissible))
     commit(orderer.store, beam, finished, 1)

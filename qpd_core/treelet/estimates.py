@@ -1,4 +1,8 @@
-"""The optimistic estimates of section 4.3.1. They are admissible while the models' weights are not negative."""
+"""The optimistic estimates of section 4.3.1. They are admissible while the models' weights are not negative.
+
+Those favour long translations, since every word is given its best context. The realistic estimate of a word is what
+it scores after the words before it in its own pair.
+"""
 
 from typing import NamedTuple
 
@@ -7,12 +11,15 @@ import numpy as np
 from qpd_core.arrays.casts import wide
 from qpd_core.arrays.ragged import row
 from qpd_core.jit import hot, inline, kernel
+from qpd_core.lm.fragments import EMPTY, append_word
 from qpd_core.lm.query import ABSENT, NgramModel, locate
 from qpd_core.search.hypergraph import NONE
 from qpd_core.treelet.hypotheses import Models, agreement_of, word_score
 from qpd_core.treelet.plans import Assembly, assemble
 from qpd_core.treelet.source import WILDCARD
 from qpd_core.treelet.units import Matches
+
+USUAL_ORDER_COST = 0.7
 
 
 class Estimates(NamedTuple):
@@ -25,20 +32,22 @@ class Estimates(NamedTuple):
 
 
 @kernel
-def estimate(models: Models, assembly: Assembly) -> Estimates:
+def estimate(models: Models, assembly: Assembly, admissible: bool) -> Estimates:
     """Matches must be sorted by their root's depth."""
     matches, symbols, nodes = assembly.matches, assembly.matches.symbols.values, len(models.source.words)
     available, kinds = _distinct_words(symbols, len(models.lm_words))
-    best = _best_probabilities(models.scorer.ngrams, models.lm_words[available])
-    heads = _possible_heads(matches, kinds, nodes, len(available))
+    best = _best_probabilities(models.scorer.ngrams, models.lm_words[available if admissible else available[:0]])
+    heads, lm_weight = _possible_heads(matches, kinds, nodes, len(available)), models.weights[0].language_model
     shares = np.full((len(matches.roots), nodes), -np.inf, np.float32)
     found = Estimates(np.zeros(len(symbols), np.float32), np.zeros(len(symbols), np.float32), shares)
     for match in range(len(shares)):
         assembly.plans[0].previous, assembly.plans[0].match = NONE, match
         places = assembly.places[: assemble(assembly, 0)]
+        _guess_words(models, matches, match, found.words)
         for place in places:
             word = symbols[place.symbol].word
-            found.words[place.symbol] = word_score(models, word) + models.weights[0].language_model * best[kinds[word]]
+            if admissible:
+                found.words[place.symbol] = word_score(models, word) + lm_weight * best[kinds[word]]
             if place.parent < 0:
                 found.agreement[place.symbol] = _best_agreement(models, word, available, heads, ~place.parent)
         covered, score = row(matches.covered, match), matches.scores[match]
@@ -60,6 +69,19 @@ def place_score(models: Models, assembly: Assembly, estimates: Estimates, index:
     if place.parent >= 0:
         agreement = agreement_of(models, symbols[place.symbol].word, symbols[assembly.places[place.parent].symbol].word)
     return estimates.words[place.symbol] + models.weights[0].agreement * agreement
+
+
+@inline
+def _guess_words(models: Models, matches: Matches, match: int, guesses: np.ndarray) -> None:
+    weights, fragment = models.weights[0], EMPTY
+    for index in range(matches.symbols.offsets[match], matches.symbols.offsets[match + 1]):
+        word = matches.symbols.values[index].word
+        if word == WILDCARD:
+            fragment = EMPTY
+        else:
+            score, fragment = append_word(models.scorer, fragment, models.lm_words[word])
+            guesses[index] = word_score(models, word) + weights.language_model * score
+            guesses[index] -= weights.order * USUAL_ORDER_COST
 
 
 @kernel

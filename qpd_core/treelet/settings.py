@@ -31,11 +31,12 @@ class TreeletSearchSettings:
     min_probability: Annotated[float, Ge(0), Le(1)] = 0.0
     min_ratio: Annotated[float, Ge(0), Le(1)] = 0.0
     pairs_per_node: Annotated[int, Ge(1)] = 200
-    list_size: Annotated[int, Ge(1)] = 24
-    beam_size: Annotated[int, Ge(1)] = 24
+    list_size: Annotated[int, Ge(1)] = 32
+    beam_size: Annotated[int, Ge(1)] = 12
     greedy_above: Annotated[int, Ge(0), Le(60)] = 12
-    plans_per_node: Annotated[int, Ge(1)] = 60
-    expansions_per_word: Annotated[int, Ge(0)] = 1000
-    orderings: Annotated[int, Ge(0)] = 500
+    plans_per_node: Annotated[int, Ge(1)] = 200
+    expansions_per_word: Annotated[int, Ge(0)] = 700
+    orderings: Annotated[int, Ge(0)] = 1000
     threshold: Annotated[float, Ge(0)] = 5.0
+    admissible: bool = False
     overlaps: bool = True

@@ -1,6 +1,8 @@
 """Minimum error rate training (Och 2003): exact line searches for corpus BLEU, from several starts."""
 
 from dataclasses import dataclass
+from functools import partial
+from operator import itemgetter
 from typing import Annotated, NamedTuple
 
 import numpy as np
@@ -12,6 +14,7 @@ from qpd_core.tune.pool import Lists, best_of_each
 
 LEAST_GAIN = 0.005
 """In BLEU points, for a pass over the directions to be followed by another."""
+_MOST_PASSES = 20
 _FARTHEST = 1e4
 """In breadths. The areas of longer stretches would drown the differences between near ones."""
 
@@ -45,8 +48,11 @@ def mert(pool: Lists, weights: np.ndarray, settings: MertSettings, random: np.ra
     """BLEU ignores the scale of the weights, so they keep the one that they had."""
     size, columns, sums = np.abs(weights).sum() or 1.0, np.ascontiguousarray(pool.features.T), additive(pool.statistics)
     origins = [weights, *(weights + random.normal(0, size / len(weights), (settings.restarts, len(weights))))]
-    climbed = [_climb(pool, columns, sums, origin, settings, random) for origin in origins]
-    _, best = max(climbed, key=lambda result: result[0])
+    climb = partial(_climb, pool, columns, sums, settings, random)
+    # Every start gets one pass over the directions. The round's own, and the best of the others, go on.
+    own, *others = (climb(origin, 1) for origin in origins)
+    finalists = [own, *sorted(others, key=itemgetter(0))[-1:]]
+    _, best = max((climb(origin, _MOST_PASSES) for _, origin in finalists), key=itemgetter(0))
     return best * (size / (np.abs(best).sum() or 1.0))
 
 
@@ -85,17 +91,18 @@ def _climb(
     pool: Lists,
     columns: np.ndarray,
     sums: np.ndarray,
-    weights: np.ndarray,
     settings: MertSettings,
     random: np.random.Generator,
+    weights: np.ndarray,
+    passes: int,
 ) -> tuple[float, np.ndarray]:
-    starts, reached = pool.starts(), -np.inf
+    starts, reached, varying = pool.starts(), -np.inf, np.ptp(columns, axis=1) > 0
     while True:
         scores = weights.astype(np.float32) @ columns
         bleu = corpus_bleu(pool.statistics[best_of_each(scores, starts)])
-        if bleu < reached + LEAST_GAIN:
+        if bleu < reached + LEAST_GAIN or not passes:
             return bleu, weights
-        reached, varying = bleu, np.ptp(columns, axis=1) > 0
+        reached, passes = bleu, passes - 1
         axes = [(np.eye(len(weights))[axis], columns[axis]) for axis in random.permutation(np.flatnonzero(varying))]
         others = (random.normal(size=(settings.random_directions, len(weights))) * varying).astype(np.float32)
         for direction, slopes in [*axes, *zip(others, others @ columns, strict=True)]:

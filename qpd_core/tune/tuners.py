@@ -8,6 +8,7 @@ import numpy as np
 from annotated_types import Ge
 from threadpoolctl import threadpool_limits
 
+from qpd_core.tune.expected_bleu import ExpectedBleuSettings, expected_bleu
 from qpd_core.tune.mert import MaxBleuSettings, MertSettings, mert
 from qpd_core.tune.perceptron import PerceptronSettings, perceptron
 from qpd_core.tune.pool import Lists, without_penalties
@@ -20,19 +21,22 @@ TUNERS: dict[str, Callable[[Lists, np.ndarray, Any, np.random.Generator], np.nda
     "mert": mert,
     "max_bleu": mert,
     "perceptron": perceptron,
+    "expected_bleu": expected_bleu,
 }
+Tuner = Literal["rampion", "ssvm", "mert", "max_bleu", "perceptron", "expected_bleu"]
 
 
 @dataclass(frozen=True)
 class TuningSettings:
     seed: Annotated[int, Ge(0)] = 1
-    tuners: dict[str, Literal["rampion", "ssvm", "mert", "max_bleu", "perceptron"]] = field(default_factory=dict)
+    tuners: dict[str, Tuner] = field(default_factory=dict)
     """By system, in place of its own."""
     rampion: RampionSettings = field(default_factory=RampionSettings)
     ssvm: SsvmSettings = field(default_factory=SsvmSettings)
     mert: MertSettings = field(default_factory=MertSettings)
     max_bleu: MaxBleuSettings = field(default_factory=MaxBleuSettings)
     perceptron: PerceptronSettings = field(default_factory=PerceptronSettings)
+    expected_bleu: ExpectedBleuSettings = field(default_factory=ExpectedBleuSettings)
 
 
 def improve(

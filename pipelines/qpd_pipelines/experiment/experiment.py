@@ -9,12 +9,14 @@ from pydantic import field_validator, model_validator
 
 from qpd_core.dependency.settings import DependencySettings, ParsingSettings
 from qpd_core.hiero.settings import ChartSettings, RuleSettings, TreeSettings
-from qpd_core.latent.settings import LatentSettings, MinimalSettings
+from qpd_core.joint.settings import NetworkSettings, RescoringSettings
+from qpd_core.latent.settings import LatentSettings, MinimalChartSettings, MinimalSettings
 from qpd_core.lm.settings import NgramSettings
 from qpd_core.phrase.settings import DecoderSettings, LatticeSettings, PhraseSettings
 from qpd_core.systems.presets import PRESETS
 from qpd_core.systems.registry import BASELINE, SYSTEMS, with_bases
 from qpd_core.systems.system import SearchSettings
+from qpd_core.text.respelling import RespellingSettings
 from qpd_core.treelet.settings import OrderSettings, TreeletSearchSettings, TreeletSettings
 from qpd_core.tune.tuners import TuningSettings
 from qpd_jobs.cluster import SparkSettings
@@ -53,12 +55,16 @@ class Experiment(SyntaxSettings):
     latent: LatentSettings = LatentSettings()
     treelets: TreeletSettings = TreeletSettings()
     order_model: OrderSettings = OrderSettings()
+    networks: NetworkSettings = NetworkSettings()
     decoder: DecoderSettings = DecoderSettings()
     lattice: LatticeSettings = LatticeSettings()
     parsing: ParsingSettings = ParsingSettings()
     chart: ChartSettings = ChartSettings()
+    minimal_chart: MinimalChartSettings = MinimalChartSettings()
     tree_building: TreeSettings = TreeSettings()
     treelet_search: TreeletSearchSettings = TreeletSearchSettings()
+    respelling: RespellingSettings = RespellingSettings()
+    rescoring: RescoringSettings = RescoringSettings()
     tuning: TuningSettings = TuningSettings()
     spark: SparkSettings = SparkSettings()
     schedule: ScheduleSettings = ScheduleSettings()
@@ -82,7 +88,7 @@ class Experiment(SyntaxSettings):
 
     @model_validator(mode="after")
     def _trees_from_one_parser(self) -> Self:
-        type(self)._known_systems(tuple(self.tuning.tuners))
+        type(self)._known_systems((*self.tuning.tuners, *self.rescoring.systems))
         if self.needs_source_trees and self.tunes_on_given_trees:
             for name in self.sets:
                 if not self.has_source_trees(name):

@@ -55,7 +55,7 @@ class EmGrammar(Step):
         return [self.step(CheckRank), *tuned.model_steps(), tuned, self.step(Sentences, DEV)]
 
     def settings(self) -> dict[str, Any]:
-        return {"em": self.experiment.latent.em, "chart": self.experiment.chart}
+        return {"em": self.experiment.latent.em, "minimal_chart": self.experiment.minimal_chart}
 
     def products(self) -> list[Product]:
         tables = (self.store.table(LATENT_RULES, name) for name in (em.ESTIMATOR, em.UNFINISHED))

@@ -14,7 +14,7 @@ def maker(step: Step, part: str) -> Step:
 @functools.cache
 def _makers() -> dict[str, tuple[type[Step], *tuple[str, ...]]]:
     # Tuning needs makers, and some makers need tuning.
-    from qpd_pipelines.steps import corpus, latent, rules, syntax, tables, treelets
+    from qpd_pipelines.steps import corpus, latent, refinements, rules, syntax, tables, treelets
 
     grammars = {
         part: (kind, grammar)
@@ -38,4 +38,6 @@ def _makers() -> dict[str, tuple[type[Step], *tuple[str, ...]]]:
         model.TREELET_TABLE: (treelets.TreeletTable,),
         model.ORDER_MODEL: (treelets.OrderModel,),
         model.AGREEMENT_MODEL: (treelets.AgreementModel,),
+        model.RESPELLING: (refinements.Endings,),
+        model.JOINT_MODELS: (refinements.JointModels,),
     }

@@ -7,7 +7,7 @@ import luigi
 from qpd_core.evaluation import Scorer, tokenizer_for
 from qpd_core.model.description import write_model
 from qpd_core.model.part import write_json
-from qpd_core.systems.registry import BASELINE, SYSTEMS
+from qpd_core.systems.registry import BASELINE, SYSTEMS, sections_of
 from qpd_jobs.translation import read_statistics, translate_set
 from qpd_pipelines.steps.inputs import ReadSet
 from qpd_pipelines.steps.step import Product, Step
@@ -31,7 +31,8 @@ class BuildModel(Step):
         return [step for system in self.experiment.trained_systems for step in _translating_steps(self, system)]
 
     def settings(self) -> dict[str, Any]:
-        used = [section for name in self.experiment.trained_systems for section in SYSTEMS[name].settings_used]
+        search = self.experiment.search
+        used = [section for name in self.experiment.trained_systems for section in sections_of(name, search)]
         return {
             "search": {section: getattr(self.experiment, section) for section in used},
             "dev_bleu": [

@@ -8,10 +8,10 @@ from typing import Any
 import luigi
 import numpy as np
 
-from qpd_core.model.description import Description, Model, Tuned, parts_of
+from qpd_core.model.description import Description, Model, Tuned
 from qpd_core.model.model import SOURCE_PARSER, TEXT
 from qpd_core.model.part import write_json
-from qpd_core.systems.registry import SYSTEMS
+from qpd_core.systems.registry import SYSTEMS, parts_of, sections_of
 from qpd_core.tune.bleu import LENGTH, REFERENCE_LENGTH
 from qpd_core.tune.pool import Lists, merge_lists
 from qpd_core.tune.tuners import improve
@@ -50,7 +50,7 @@ class SystemStep(Step):
 
     @property
     def bases(self) -> list[str]:
-        return list(filter(None, [SYSTEMS[self.system].base]))
+        return list(SYSTEMS[self.system].bases)
 
     def model_steps(self) -> list[Step]:
         """Those that make what the system searches with."""
@@ -60,7 +60,7 @@ class SystemStep(Step):
         ]
 
     def settings(self) -> dict[str, Any]:
-        return {name: getattr(self.experiment, name) for name in SYSTEMS[self.system].settings_used}
+        return {name: getattr(self.experiment, name) for name in sections_of(self.system, self.experiment.search)}
 
 
 class Prepare(SystemStep):
@@ -126,11 +126,9 @@ class Round(TuningStep):
             return facts | {"next_weights": None}
 
         pool = self._pool(lists)
-        seed = (self.experiment.tuning.seed, self.number)
-        following: dict[str, float] | None = improve(
-            self.tuner, self.tuner_settings, pool, weights, system.fixed_features, seed
-        )
-        if _distance(weights, following, system.fixed_features) < SETTLED:
+        seed, fixed = (self.experiment.tuning.seed, self.number), SYSTEMS[self.system].fixed_features
+        following: dict[str, float] | None = improve(self.tuner, self.tuner_settings, pool, weights, fixed, seed)
+        if _distance(weights, following, fixed) < SETTLED:
             following = next(iter(system.starting_weights()[1:]), None) if self.number == 1 else None
         return facts | {"pooled": len(pool.lines), "next_weights": following}
 

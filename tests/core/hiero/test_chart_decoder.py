@@ -82,7 +82,7 @@ def oracle(rule_run):
 
 def random_search(rule_run, kind, seed, **settings):
     chance, settings = random.Random(seed), SearchSettings(chart=UNPRUNED, tree_building=TreeSettings(**settings))
-    system = kind(Parts(rule_run.folder / "parts"), settings)
+    system = kind(Parts(rule_run.folder / "parts"), settings, {})
     weights = {name: chance.uniform(-0.5, 0.5) for name in system.features} | {"unknown_words": 0.02}
     words = chance.choice([pair.source for pair in rule_run.pairs if len(pair.source) > 3])[
         : 3 + (kind is Hiero) * (seed % 2)
@@ -124,7 +124,7 @@ def test_hiero_dependency_equals_brute_force(rule_run, oracle, seed, settings):
 @pytest.mark.parametrize("use", ["search", "rerank"])
 def test_pruned_searches_gather_the_features_of_their_finished_trees(rule_run, oracle, use):
     settings = SearchSettings(chart=ChartSettings(6, 5, 10, 20), tree_building=TreeSettings(language_model=use))
-    system, chance = HieroDependency(Parts(rule_run.folder / "parts"), settings), random.Random(1)
+    system, chance = HieroDependency(Parts(rule_run.folder / "parts"), settings, {}), random.Random(1)
     for _ in range(10):
         weights = system.vector({name: chance.uniform(0.01, 0.5) for name in system.features})
         found = system.search(system.prepare(Sentence(chance.choices("abcdq", k=14))), weights, 5)

@@ -26,7 +26,7 @@ K = 20
 
 
 def opened(run, **settings):
-    return Treelet(Parts(run.folder / "parts"), SearchSettings(treelet_search=TreeletSearchSettings(**settings)))
+    return Treelet(Parts(run.folder / "parts"), SearchSettings(treelet_search=TreeletSearchSettings(**settings)), {})
 
 
 def random_case(run, seed):
@@ -69,7 +69,9 @@ def test_estimates_are_admissible_and_overlaps_widen_the_search(treelet_run):
         matched, vector, settings = system.prepare(sentence), system.vector(weights), system.settings.treelet_search
         found = system.decoder.decode(matched, vector, settings, 100)
         assert found.features @ vector == pytest.approx(found.readings.scores, abs=5e-3)
-        shares = estimate(system.decoder.models(matched, vector, settings), new_assembly(found.matches, 3, 1)).shares
+        shares = estimate(
+            system.decoder.models(matched, vector, settings), new_assembly(found.matches, 3, 1), True
+        ).shares
         for rank, score in enumerate(found.readings.scores):
             own = shares[row(found.used, rank)[::-1]]
             assert own[(own > -np.inf).argmax(axis=0), np.arange(3)].sum() >= score - 1e-3

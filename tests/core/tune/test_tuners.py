@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
-from scipy.optimize import minimize
+from scipy.optimize import approx_fprime, minimize
 
 from qpd_core.tune import bleu
+from qpd_core.tune.expected_bleu import ExpectedBleuSettings, expected_bleu, log_expected_bleu
 from qpd_core.tune.mert import Line, MaxBleuSettings, MertSettings, best_step, mert
 from qpd_core.tune.perceptron import PerceptronSettings, perceptron
 from qpd_core.tune.pool import Lists, best_of_each, merge_lists
@@ -25,6 +26,7 @@ def planted(sentences, candidates):
     [
         (rampion, RampionSettings(step=0.01)),
         (ssvm, SsvmSettings()),
+        (expected_bleu, ExpectedBleuSettings()),
         (mert, MertSettings()),
         (mert, MaxBleuSettings()),
         *((perceptron, PerceptronSettings(method, learning_rate=0.1)) for method in ("splitting", "ordinal")),
@@ -38,6 +40,20 @@ def test_tuners_find_the_hidden_weights(tuner, settings):
 
     start = np.array([0.1, 0.1, 0.1])
     assert reached(start) + 20 < reached(HIDDEN) < reached(tuner(pool, start, settings, np.random.default_rng(0))) + 1
+
+
+@pytest.mark.parametrize("reference_length", [17, 20, 23])
+def test_expected_bleu_has_the_right_slope_and_tends_to_bleu(reference_length):
+    pool = planted(30, 6)
+    pool.statistics[:, -2:] = np.random.default_rng(1).integers(0, 3, (180, 2)) + np.array([20, reference_length])
+    sums, starts = bleu.additive(pool.statistics).astype(float), pool.starts()
+
+    def at(weights):
+        return log_expected_bleu(pool.features.astype(float), sums, starts, weights)
+
+    assert at(HIDDEN)[1] == pytest.approx(approx_fprime(HIDDEN, lambda weights: at(weights)[0]), abs=1e-5)
+    best = bleu.corpus_bleu(pool.statistics[best_of_each(pool.features @ HIDDEN, starts)])
+    assert 100 * np.exp(at(1e4 * HIDDEN)[0]) == pytest.approx(best, abs=0.3)
 
 
 def test_cutting_planes_reach_the_optimum_of_equation_39():

@@ -1,0 +1,1 @@
+"""Small feed-forward joint models (Devlin et al. 2014), trained on the CPU."""
