@@ -34,6 +34,7 @@ run_app(
         treelets.moses_treelets,
         hierarchical.moses_chart,
         scaling.scaling,
+        scaling.pruning,
         scaling.steps,
         faults.faults,
     )

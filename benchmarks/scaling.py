@@ -8,34 +8,44 @@ import typer
 
 from benchmarks.corpora import Corpus, CorpusName
 from benchmarks.measuring import bleus, print_markdown
-from qpd_core.dependency.settings import Pruning
+from benchmarks.quality import run
 from qpd_pipelines import train
 from qpd_pipelines.report import usage_by_kind
 
 GROWTH = 10
 NEGLIGIBLE_SECONDS = 3
+MOST_PRUNED = {"min_occurrences": 4, "min_count": 2}
 
 
 def scaling(corpus: CorpusName = "europarl-fr-en-raw") -> None:
-    """`qpd` from a whole corpus, from its first tenth, and from that tenth pruned as the whole is."""
+    """`qpd` from a whole corpus, and from its first tenth."""
     data = Corpus(corpus)
     whole = data.settings()
     tenth = whole | {"train": data.first_pairs(len(data.lines(f"train.{data.languages[0]}")) // GROWTH)}
-    runs = {"whole": train(data.experiment("whole", whole, like="qpd" if (data.work / "qpd").exists() else None))}
-    runs["tenth"] = train(data.experiment("tenth", tenth))
-    facts = json.loads((data.work / "whole/steps/Dependencies.json").read_bytes())["facts"]
-    pruned = {"dependencies": {key: facts[key] for key in Pruning._fields}}
-    runs["tenth-pruned"] = train(data.experiment("tenth-pruned", tenth | pruned, like="tenth"))
+    runs = {name: train(data.experiment(name, settings)) for name, settings in (("whole", whole), ("tenth", tenth))}
     rows = ([name, system, *bleus(scores, system)] for name, scores in runs.items() for system in scores)
     print_markdown(["Run", "System", "Dev BLEU", "Test BLEU"], rows)
-    steps(data.work / "whole", data.work / "tenth-pruned")
+    steps(data.work / "whole", data.work / "tenth")
+
+
+def pruning(corpus: CorpusName) -> None:
+    """`qpd` with its dependencies pruned as those of the largest corpora are."""
+    data = Corpus(corpus)
+    runs = {"qpd": run(data, "qpd")}
+    runs["qpd-pruned"] = run(data, "qpd", "pruned", systems=["qpd"], dependencies=MOST_PRUNED)
+    usage = {name: _usage(data.work / name)["Dependencies"] for name in runs}
+    rows = (
+        [name, *bleus(scores, "qpd"), f"{usage[name]['cpu_seconds']:.0f}", f"{usage[name]['bytes'] / 1e6:,.0f}"]
+        for name, scores in runs.items()
+    )
+    print_markdown(["Run", "Dev BLEU", "Test BLEU", "Dependencies, CPU s", "MB"], rows)
 
 
 def steps(
-    run: Path, smaller: Annotated[Path | None, typer.Argument(help="A run to compare times with.")] = None
+    folder: Path, smaller: Annotated[Path | None, typer.Argument(help="A run to compare times with.")] = None
 ) -> None:
     """A finished run's time, memory, shuffle and disk, by step."""
-    usage, others = _usage(run), _usage(smaller) if smaller else {}
+    usage, others = _usage(folder), _usage(smaller) if smaller else {}
     rows = [
         [
             name,
@@ -50,7 +60,7 @@ def steps(
     print_markdown(header + ["CPU, times the smaller run"] * bool(smaller), rows)
 
 
-def _usage(run: Path) -> dict[str, dict[str, float]]:
-    usage = usage_by_kind(json.loads((run / "run.json").read_bytes())["steps"])
+def _usage(folder: Path) -> dict[str, dict[str, float]]:
+    usage = usage_by_kind(json.loads((folder / "run.json").read_bytes())["steps"])
     total = {key: sum(each[key] for each in usage.values()) for key in usage["Corpus"]}
     return usage | {"All": total | {"peak_megabytes": max(each["peak_megabytes"] for each in usage.values())}}

@@ -57,8 +57,10 @@ def test_unpruned_both_decoders_equal_an_exhaustive_search(treelet_run, seed, or
     assert len(best) > K
     assert found.scores == pytest.approx(expected, abs=2e-3)
     assert [best[" ".join(found.tokens(rank))] for rank in range(K)] == pytest.approx(expected, abs=2e-3)
-    a_star = opened(treelet_run, **UNPRUNED, order_model=order_model, decoder="a-star", overlaps=False)
-    assert search(a_star, sentence, weights, 1).scores[0] == pytest.approx(expected[0], abs=2e-3)
+    for admissible in (True, False):
+        settings = {"order_model": order_model, "decoder": "a-star", "overlaps": False, "admissible": admissible}
+        best_score = search(opened(treelet_run, **UNPRUNED, **settings), sentence, weights, 1).scores[0]
+        assert best_score == pytest.approx(expected[0], abs=2e-3)
 
 
 def test_estimates_are_admissible_and_overlaps_widen_the_search(treelet_run):
