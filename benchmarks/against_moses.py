@@ -29,6 +29,7 @@ def moses(
     corpus: CorpusName = "multi30k-de-en",
     repeats: Annotated[int, typer.Option(min=1, help="Of each quick run.")] = 3,
     slow_sentences: Annotated[int, typer.Option(min=1, help="For `qpd` and Moses2's default search.")] = 1000,
+    search_errors: Annotated[bool, typer.Option(help="This imports Moses' whole model.")] = True,
 ) -> None:
     """Train both on a corpus, then time whole processes with warm caches."""
     data = Corpus(corpus)
@@ -43,7 +44,9 @@ def moses(
     print_markdown(["Work", "QPD, CPU s", "Moses `phrase`, CPU s", "Ratio"], rows)
     timings = _translating(data, decoder, repeats, slow_sentences)
     print_markdown(["Work", "QPD, s", "BLEU", "Peer", "Peer, s", "BLEU", "Speed ratio"], timings)
-    print_markdown(["Search, with Moses' model", "Mean model score", "Search errors"], _search_errors(data, decoder))
+    if search_errors:
+        header = ["Search, with Moses' model", "Mean model score", "Search errors"]
+        print_markdown(header, _search_errors(data, decoder))
 
 
 def _translating(data: Corpus, peer: list[Any], repeats: int, slow: int) -> Iterator[list[Any]]:

@@ -18,12 +18,12 @@ FAMILIES = {
     "treelet": ["phrase", "treelet"],
 }
 """Each has a run of that name, which its variants start from."""
-STARTS_FROM = {"phrase": None, "combined": "hiero"}
-"""Any other starts from the run `phrase`."""
 
 
 def run(corpus: Corpus, family: str, variant: str = "", **changes: Any) -> dict[str, Any]:
-    like = family if variant else STARTS_FROM.get(family, "phrase")
+    """A family starts from the run `phrase`, and `combined` from that of `hiero` if there is one."""
+    base = "hiero" if family == "combined" and (corpus.work / "hiero/run.json").exists() else "phrase"
+    like = family if variant else base if family != base else None
     if like and not (corpus.work / like / "steps/Tune-phrase.json").exists():
         run(corpus, like)
     settings = corpus.settings() | {"systems": FAMILIES[family]} | changes
