@@ -9,24 +9,26 @@ import psutil
 
 from qpd_jobs.cluster import shuffled_bytes
 
-SECONDS_BETWEEN_LOOKS = 2.0
-SHARE_FOR_LOOKING = 0.02
-"""Of a core, at most. A look walks every mapped page, and takes a quarter of a second with a large model."""
+SECONDS_BETWEEN_LOOKS = 1.0
+SHARE_FOR_MEMORY = 0.02
+"""Of a core, at most. A look at memory walks every mapped page, and takes a quarter of a second with a large model."""
 
 
 @contextmanager
 def measured() -> Iterator[dict[str, float]]:
     """The dictionary is filled when the block ends."""
-    usage, done, started, cpu_before = {"peak_megabytes": 0.0}, threading.Event(), time.monotonic(), _cpu_seconds()
-
-    shuffled_before = shuffled_bytes()
+    usage, done, started = {"peak_megabytes": 0.0}, threading.Event(), time.monotonic()
+    cpu_before, shuffled_before = _cpu_seconds(), shuffled_bytes()
+    cpu = dict(cpu_before)  # Spark ends idle workers, and nothing inherits their time. Each keeps its last reading.
 
     def watch() -> None:
-        cost = 0.0
-        while not done.wait(max(SECONDS_BETWEEN_LOOKS, cost / SHARE_FOR_LOOKING)):
-            before = time.thread_time()
-            usage["peak_megabytes"] = max(usage["peak_megabytes"], _megabytes())
-            cost = time.thread_time() - before
+        due = 0.0
+        while not done.wait(SECONDS_BETWEEN_LOOKS):
+            cpu.update(_cpu_seconds())
+            if time.monotonic() >= due:
+                before = time.thread_time()
+                usage["peak_megabytes"] = max(usage["peak_megabytes"], _megabytes())
+                due = time.monotonic() + (time.thread_time() - before) / SHARE_FOR_MEMORY
 
     watcher = threading.Thread(target=watch, daemon=True)
     watcher.start()
@@ -38,7 +40,7 @@ def measured() -> Iterator[dict[str, float]]:
     usage["peak_megabytes"] = usage["peak_megabytes"] or _megabytes()
     usage |= {
         "seconds": round(time.monotonic() - started, 2),
-        "cpu_seconds": round(max(0.0, _cpu_seconds() - cpu_before), 2),
+        "cpu_seconds": round(sum((cpu | _cpu_seconds()).values()) - sum(cpu_before.values()), 2),
         "shuffled_bytes": shuffled_bytes() - shuffled_before,
     }
 
@@ -47,12 +49,12 @@ def _family() -> list[psutil.Process]:
     return [psutil.Process(), *psutil.Process().children(recursive=True)]
 
 
-def _cpu_seconds() -> float:
-    total = 0.0
+def _cpu_seconds() -> dict[psutil.Process, float]:
+    readings = {}
     for process in _family():
         with suppress(psutil.Error):
-            total += sum(process.cpu_times()[:4])
-    return total
+            readings[process] = sum(process.cpu_times()[:2])
+    return readings
 
 
 def _megabytes() -> int:
