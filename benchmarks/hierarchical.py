@@ -7,15 +7,21 @@ from benchmarks.corpora import Corpus, CorpusName
 from benchmarks.measuring import QPD, bleu, print_markdown
 from benchmarks.peer import MosesFolder, cpu_to_reach, train_moses, translate_test
 from benchmarks.quality import FAMILIES, run
+from qpd_core import Translator
+from qpd_core.evaluation import Scorer
 from qpd_core.hiero.dependency.structure import KINDS
+from qpd_core.model.description import open_model
 from qpd_core.text.escape import unescape
 from qpd_pipelines.experiment import load_experiment
 from qpd_pipelines.steps.rules import Grammar
 
 POP_LIMITS = (100, 20)
+PARTS = ("dev", "test")
+RESTRICTIONS: dict[str, dict[str, Any]] = {
+    "only valid rules": {"rules": "valid"},
+    "no merging errors": {"merging_errors": False},
+}
 VARIANTS: dict[str, dict[str, Any]] = {
-    "only-valid-rules": {"rules": "valid"},
-    "no-merging-errors": {"merging_errors": False},
     "tree-features-alone": {"language_model": "none"},
     "dependency-model-alone": {"tree_features": False},
 }
@@ -44,16 +50,23 @@ def moses_chart(folder: MosesFolder, corpus: CorpusName = "multi30k-de-en") -> N
 
 
 def tree_building(corpus: CorpusName) -> None:
-    """Tables 1, 4 and 5: the kinds of rules, hard restrictions, and each group of features alone."""
+    """Tables 1, 4 and 5: the kinds of rules, hard restrictions under the same weights, and each group tuned alone."""
     data = Corpus(corpus)
     scores = run(data, "hiero")
     kinds = json.loads((data.work / "hiero/steps/RuleStructures-hiero.json").read_bytes())["facts"]
     print_markdown(["Rules", *KINDS], [[f"{size:,}" for size in (sum(kinds.values()), *map(kinds.get, KINDS))]])
     found = {f"`{system}`": scores[system] for system in FAMILIES["hiero"]}
+    for name, settings in RESTRICTIONS.items():
+        model = open_model(data.work / "hiero").with_search(tree_building=settings)
+        found[name] = {part: _scores(data, Translator(model, "hiero-dependency", threads=2), part) for part in PARTS}
     for name, settings in VARIANTS.items():
         found[name.replace("-", " ")] = run(data, "hiero", name, tree_building=settings)["hiero-dependency"]
     rows = (
-        [name, *(each[part][metric] for part in ("dev", "test") for metric in ("bleu", "ter"))]
-        for name, each in found.items()
+        [name, *(each[part][metric] for part in PARTS for metric in ("bleu", "ter"))] for name, each in found.items()
     )
     print_markdown(["Setting", "Dev BLEU", "TER", "Test BLEU", "TER"], rows)
+
+
+def _scores(data: Corpus, translator: Translator, part: str) -> dict[str, Any]:
+    (sources, references), scorer = (data.lines(f"{part}.{code}") for code in data.languages), Scorer("none")
+    return scorer.scores(scorer.statistics(translator.translate(sources), [[line] for line in references]))

@@ -19,6 +19,6 @@ PRESETS: dict[str, dict[str, dict[str, Any]]] = {
         "minimal_chart": {"edges_per_word": 10_000, "pop_limit": 1000, "min_marginal": 0.0},
         "treelet_search": {"admissible": True},
         "dependencies": {"min_occurrences": 1, "min_occurrences_in_model": 1},
-        "tuning": {"ssvm": {"slack_weight": 0.1, "k_best": 150}},
+        "tuning": {"ssvm": {"slack_weight": 0.1, "k_best": 150, "max_rounds": 15}},
     },
 }

@@ -17,7 +17,7 @@ from qpd_core.tune.pool import Lists, best_of_each
 @dataclass(frozen=True)
 class SsvmSettings:
     k_best: Annotated[int, Ge(2)] = 60
-    max_rounds: Annotated[int, Ge(1)] = 15
+    max_rounds: Annotated[int, Ge(1)] = 6
     slack_weight: Annotated[float, Gt(0)] = 0.03
     """The paper's lambda, for costs from 0 to 1."""
     tolerance: Annotated[float, Gt(0)] = 0.001
