@@ -14,7 +14,7 @@ from threadpoolctl import threadpool_limits
 from qpd_core.align.aligner import Aligner, SentencePair, train_aligner
 from qpd_core.align.quasi.aligner import DIRECTIONS, Aligned, QuasiAligner, Seeded
 from qpd_core.align.quasi.start import start_aligner
-from qpd_core.align.settings import QUASI, AlignmentSettings, QuasiSettings, SeedMethod
+from qpd_core.align.settings import QUASI, AlignmentSettings, QuasiSettings
 from qpd_core.align.symmetrise import symmetrise
 from qpd_core.formats.links import Link
 from qpd_core.in_order import map_in_order
@@ -33,7 +33,7 @@ def align_pairs(
     with tempfile.TemporaryDirectory() as folder:
         if settings.method == QUASI:
             seeded = seed_pairs(pairs, trees, settings, Path(folder))
-            aligner = train_quasi(seeded, Path(folder), settings.seed_method, settings.quasi_synchronous)
+            aligner = train_quasi(seeded, Path(folder), settings.quasi_synchronous)
             directed = [each.links for each in align_quasi(aligner, seeded)]
         else:
             directed = list(zip(*directed_links(pairs, settings, Path(folder)), strict=True))
@@ -60,9 +60,9 @@ def seed_pairs(
     return list(map(Seeded, pairs, zip(*sides, strict=True), links))
 
 
-def train_quasi(pairs: Sequence[Seeded], folder: Path, start: SeedMethod, settings: QuasiSettings) -> QuasiAligner:
+def train_quasi(pairs: Sequence[Seeded], folder: Path, settings: QuasiSettings) -> QuasiAligner:
     aligner = start_aligner(
-        partial(_batches, pairs), lambda direction: Aligner(folder / DIRECTIONS[direction], start), settings
+        partial(_batches, pairs), lambda direction: Aligner(folder / DIRECTIONS[direction], settings.start), settings
     )
     batches = list(map(aligner.encode, _batches(pairs)))
     for _ in range(settings.iterations):

@@ -18,7 +18,7 @@ CONFIGURATIONS: tuple[Configuration, ...] = get_args(Configuration)
 @dataclass(frozen=True)
 class QuasiSettings:
     configurations: tuple[Configuration, ...] = CONFIGURATIONS
-    start: SeedMethod = "ibm4"
+    start: SeedMethod = "eflomal"
     syntax: Literal["tags", "trees"] = "tags"
     iterations: Annotated[int, Ge(1)] = 5
     agreement: bool = True
@@ -29,7 +29,7 @@ class QuasiSettings:
     max_length: Annotated[int, Ge(1), Le(100)] = 80
 
 
-AS_PUBLISHED = QuasiSettings(agreement=False, jumps=False, decoding="viterbi")
+AS_PUBLISHED = QuasiSettings(start="ibm4", agreement=False, jumps=False, decoding="viterbi")
 
 
 @dataclass(frozen=True)

@@ -140,7 +140,7 @@ def test_the_dependency_model_can_rerank_by_a_parse_of_the_output(copy):
 
 
 def test_the_quasi_synchronous_aligner_gives_links_and_target_trees(toy_folder, tmp_path):
-    aligner = {"method": "quasi-synchronous", "quasi_synchronous": {"start": "eflomal"}}
+    aligner = {"method": "quasi-synchronous"}
     settings = {"aligner": aligner, "parser": {"target": {"method": "aligner"}}}
     with pytest.raises(InputError, match="a corpus with no `alignment`"):
         experiment(toy_folder, "quasi", **settings)

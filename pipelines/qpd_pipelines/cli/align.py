@@ -42,7 +42,8 @@ def align(
         typer.Option(metavar="NAMES", help="Those that `quasi-synchronous` allows, with commas. By default all."),
     ] = None,
     as_published: Annotated[
-        bool, typer.Option("--as-published", help="`quasi-synchronous` with no agreement, jumps or posteriors.")
+        bool,
+        typer.Option("--as-published", help="`quasi-synchronous` with nothing beyond the paper."),
     ] = False,
     seed: Annotated[int, typer.Option(min=0)] = AlignmentSettings.seed,
     source_language: SourceLanguage = None,
@@ -53,26 +54,13 @@ def align(
     from qpd_core.align.corpus import align_pairs
     from qpd_core.align.symmetrise import alignment_scores
     from qpd_core.formats.links import format_links, read_gold
-    from qpd_core.formats.pair import BilingualFile
-    from qpd_core.formats.parallel import in_step, read_pairs
     from qpd_core.text.languages import UNDETERMINED
-    from qpd_core.text.lines import read_lines
 
     if method != QUASI and (source_trees or target_trees or configurations is not None or as_published):
         raise InputError(f"`{method}` has no use for trees or configurations.", f"Add --method {QUASI}.")
     settings = AlignmentSettings(method, symmetrisation, seed, quasi_synchronous=_grammar(configurations, as_published))
     languages = source_language or UNDETERMINED, target_language or UNDETERMINED
-    if target is None:
-        texts = [
-            (pair.source, pair.target) for pair in read_pairs(BilingualFile(source, *languages, encoding=encoding))
-        ]
-    else:
-        files = [file_or_input(source), target]
-        readers = [read_lines(name, encoding, (code,)) for name, code in zip(files, languages, strict=True)]
-        texts = [(first, second) for first, second in in_step(files, readers)]
-    pairs = [(first.split(), second.split()) for first, second in texts]
-    if not pairs:
-        raise InputError("The file holds no sentences.", "Check the path.", source)
+    pairs = _read(source, target, languages, encoding)
     wanted = read_gold(gold, [(len(first), len(second)) for first, second in pairs]) if gold else []
     sources, targets = zip(*pairs, strict=True)
     links = align_pairs(
@@ -83,6 +71,25 @@ def align(
         scores = alignment_scores(zip(links, wanted, strict=False))
         line = "On {pairs} pairs: precision {precision:.2f}, recall {recall:.2f}, AER {aer:.2f}"
         print(line.format(pairs=len(wanted), **scores), file=sys.stderr)
+
+
+def _read(
+    source: str, target: str | None, languages: tuple[str, str], encoding: str | None
+) -> list[tuple[list[str], list[str]]]:
+    from qpd_core.formats.pair import BilingualFile
+    from qpd_core.formats.parallel import in_step, read_pairs
+    from qpd_core.text.lines import read_lines
+
+    if target is None:
+        units = read_pairs(BilingualFile(source, *languages, encoding=encoding))
+        pairs = [(unit.source.split(), unit.target.split()) for unit in units]
+    else:
+        files = [file_or_input(source), target]
+        readers = [read_lines(name, encoding, (code,)) for name, code in zip(files, languages, strict=True)]
+        pairs = [(first.split(), second.split()) for first, second in in_step(files, readers)]
+    if not pairs:
+        raise InputError("The file holds no sentences.", "Check the path.", source)
+    return pairs
 
 
 def _grammar(configurations: str | None, as_published: bool) -> QuasiSettings:

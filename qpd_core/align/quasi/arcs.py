@@ -11,6 +11,7 @@ from qpd_core.arrays.sorted_rows import NULL
 from qpd_core.jit import inline, kernel
 
 _UNDER_WALL, _UNDER_UNALIGNED, _UNDER_WORD = range(3)
+_NEGLIGIBLE = 1e-6
 
 
 class Pair(NamedTuple):
@@ -46,17 +47,19 @@ def sense_probabilities(direction: Direction, pair: Pair) -> tuple[np.ndarray, n
     """[senses + 1, senses], and the normalisers, [senses + 1, words]. The last head is the wall."""
     heads, words, sources = len(pair.senses) + 1, len(pair.tags), pair.configurations.shape[1] - 1
     probabilities, totals = np.zeros((heads, heads - 1)), np.zeros((heads, words))
+    total = 0.0
     for head in range(heads):
         for word in range(words):
             context, sense, expected = _seen_from(direction, pair, head, word)
-            weights, total = direction.weights[context], 0.0
-            for other in range(NULL, sources):
-                total += weights[_cell(direction, pair, sense, expected, other)]
+            weights = direction.weights[context]
+            if word == 0 or _has_jumps(direction):  # Without jumps, all of a head's children share one normaliser.
+                total = 0.0
+                for other in range(NULL, sources):
+                    total += weights[_cell(direction, pair, sense, expected, other)]
             totals[head, word] = total
             for child in range(pair.firsts[word], pair.firsts[word + 1]):
-                probabilities[head, child] = (
-                    weights[_cell(direction, pair, sense, expected, pair.senses[child].sense)] / total
-                )
+                cell = _cell(direction, pair, sense, expected, pair.senses[child].sense)
+                probabilities[head, child] = weights[cell] / total
     return probabilities, totals
 
 
@@ -65,16 +68,18 @@ def count_senses(
     direction: Direction, pair: Pair, totals: np.ndarray, posteriors: np.ndarray, counts: Expected
 ) -> None:
     """`posteriors` are of arcs, shaped as their probabilities."""
+    words, sources, arcs = len(pair.tags), pair.configurations.shape[1] - 1, 0.0
     for head in range(len(totals)):
-        for word in range(len(pair.tags)):
-            (context, sense, expected), arcs = _seen_from(direction, pair, head, word), 0.0
+        for word in range(words):
+            context, sense, expected = _seen_from(direction, pair, head, word)
             for child in range(pair.firsts[word], pair.firsts[word + 1]):
+                cell = _cell(direction, pair, sense, expected, pair.senses[child].sense)
+                counts.chosen[context, cell] += posteriors[head, child]
                 arcs += posteriors[head, child]
-                counts.chosen[context, _cell(direction, pair, sense, expected, pair.senses[child].sense)] += posteriors[
-                    head, child
-                ]
-            for other in range(NULL, pair.configurations.shape[1] - 1 if arcs > 1e-9 else NULL):
-                counts.offered[context, _cell(direction, pair, sense, expected, other)] += arcs / totals[head, word]
+            if word == words - 1 or _has_jumps(direction):
+                share, arcs = arcs / totals[head, word], 0.0
+                for other in range(NULL, sources if share * totals[head, word] > _NEGLIGIBLE else NULL):
+                    counts.offered[context, _cell(direction, pair, sense, expected, other)] += share
 
 
 @inline
