@@ -23,6 +23,7 @@ from qpd_jobs.tuning import read_lists
 from qpd_pipelines.experiment import load_experiment
 from qpd_pipelines.steps.results import Translate
 from qpd_pipelines.steps.tuning import Round, Tune
+from qpd_schemas.tuning import CANDIDATES
 
 SEEDS = (1, 2, 3)
 ADDED_VIEWS = {"tuning for expected BLEU": 0, "the forward model": 1, "the backward model": 2, "the inverse models": 4}
@@ -33,7 +34,7 @@ def parts(corpus: CorpusName) -> None:
     data = Corpus(corpus)
     scores = run(data, "combined")
     first = Round(data.work / "combined.toml", "combined", 1)
-    lists, weights = read_lists(first.products()[0]), first.facts["weights"]
+    lists, weights = read_lists(first.store.table(CANDIDATES, "combined", 1)), first.facts["weights"]
     of_hiero = lists.select(np.flatnonzero(lists.features[:, list(weights).index("hiero_candidate")]))
     leads = of_hiero.features[:, list(weights).index("hiero_lead")]
     rows = [

@@ -89,8 +89,8 @@ def _batches(
     for _ in range(50):
         scale *= SAMPLED_WORDS / np.minimum(scale * chances, 1).sum()
     chances = np.minimum(scale * chances, 1).astype(np.float32)
-    masks = random.random((_MASKS + BATCH, SLOTS * settings.embedding), np.float32) >= settings.dropout
-    masks = masks / np.float32(1 - settings.dropout)
+    kept = random.random((_MASKS + BATCH, SLOTS * settings.embedding), np.float32) >= settings.dropout
+    masks = kept / np.float32(1 - settings.dropout)
     while True:
         for rows in np.array_split(random.permutation(len(windows)), -(-len(windows) // BATCH)):
             sampled, first = np.flatnonzero(random.random(len(chances)) < chances), random.integers(_MASKS)
