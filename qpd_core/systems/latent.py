@@ -37,7 +37,7 @@ class _Latent(Minimal):
 
     def starting_weights(self) -> list[dict[str, float]]:
         """The marginals take over from the rule's own probability, by a share of the language model's weight."""
-        weights, share = dict.fromkeys(MARGINAL_FEATURES, 0.0) | dict(self.base_weights), 0.3
+        weights, share = dict.fromkeys(self.features, 0.0) | dict(self.base_weights), 0.3
         moved = share * abs(weights[LANGUAGE_MODEL])
         return [
             weights | {"marginal_given_source": moved, "target_given_source": weights["target_given_source"] - moved}

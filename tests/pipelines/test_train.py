@@ -7,10 +7,14 @@ import sacrebleu
 from qpd_core import InputError, Translator
 from qpd_core.align.symmetrise import alignment_scores
 from qpd_core.syntax.trees import lift
+from qpd_core.tune.pool import best_of_each
+from qpd_jobs.tuning import read_lists
 from qpd_pipelines import train
 from qpd_pipelines.experiment.writing import to_toml
 from qpd_pipelines.running import plan, run_steps
 from qpd_pipelines.steps.syntax import Trees
+from qpd_pipelines.steps.tuning import Round
+from qpd_schemas.tuning import CANDIDATES
 from tests.conftest import ALL_SYSTEMS
 from tests.support import toy
 from tests.support.experiments import QUICK, RAW_TEXT, contents, experiment, qpd, rows, write_experiment
@@ -43,6 +47,14 @@ def test_the_kept_weights_give_the_best_rounds_bleu(toy_run):
         assert scores[system]["dev"]["bleu"] == pytest.approx(max(each["dev_bleu"] for each in rounds))
     assert len(record["inputs"]) == 11
     assert record["steps"]["Dependencies"]["shuffled_bytes"] > 0
+
+
+@pytest.mark.parametrize("system", ALL_SYSTEMS)
+def test_a_tuner_gets_weights_in_the_order_of_its_lists_features(toy_run, system):
+    first = Round(experiment(toy_run.parent, systems=ALL_SYSTEMS), system, 1)
+    lists = read_lists(first.store.table(CANDIDATES, system, 1))
+    scores = lists.features @ list(first.facts["weights"].values())
+    assert scores[lists.starts()[:-1]] == pytest.approx(scores[best_of_each(scores, lists.starts())], abs=0.01)
 
 
 def test_a_rerun_of_a_moved_run_does_nothing_and_starts_no_jvm(copy):

@@ -112,7 +112,8 @@ class Round(TuningStep):
         description = describe(self, self.bases)
         system = Model(self.store.open_parts(), description).system(self.system)
         earlier = [self._round(number).facts for number in range(1, self.number)]
-        weights = earlier[-1]["next_weights"] if earlier else system.starting_weights()[0]
+        given = earlier[-1]["next_weights"] if earlier else system.starting_weights()[0]
+        weights = {feature: given[feature] for feature in system.features}  # The tuners go by position.
         scores, last = [each["dev_bleu"] for each in earlier], self.number == self.tuner_settings.max_rounds
         # A last round needs no lists, so one that is likely to be the last first tries without.
         for k in [1] * (last or _out_of_patience([*scores, 0.0])) + [self.tuner_settings.k_best]:
