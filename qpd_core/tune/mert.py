@@ -10,11 +10,13 @@ from annotated_types import Ge
 
 from qpd_core.jit import kernel
 from qpd_core.tune.bleu import additive, bleu_of_sums, corpus_bleu
+from qpd_core.tune.expected_bleu import ExpectedBleuSettings, expected_bleu
 from qpd_core.tune.pool import Lists, best_of_each
 
 LEAST_GAIN = 0.005
 """In BLEU points, for a pass over the directions to be followed by another."""
 _MOST_PASSES = 20
+_SMOOTH_PULL = 0.2
 _FARTHEST = 1e4
 """In breadths. The areas of longer stretches would drown the differences between near ones."""
 
@@ -26,6 +28,7 @@ class MertSettings:
     restarts: Annotated[int, Ge(0)] = 5
     random_directions: Annotated[int, Ge(0)] = 5
     breadth: Annotated[float, Ge(0)] = 0.0
+    smooth_start: bool = True
 
 
 @dataclass(frozen=True)
@@ -51,8 +54,10 @@ def mert(pool: Lists, weights: np.ndarray, settings: MertSettings, random: np.ra
     climb = partial(_climb, pool, columns, sums, settings, random)
     # Every start gets one pass over the directions. The round's own, and the best of the others, go on.
     own, *others = (climb(origin, 1) for origin in origins)
-    finalists = [own, *sorted(others, key=itemgetter(0))[-1:]]
-    _, best = max((climb(origin, _MOST_PASSES) for _, origin in finalists), key=itemgetter(0))
+    finalists = [origin for _, origin in (own, *sorted(others, key=itemgetter(0))[-1:])]
+    if settings.smooth_start:  # Line searches stall on the ridges between features that go together.
+        finalists.append(expected_bleu(pool, weights, ExpectedBleuSettings(regulariser=_SMOOTH_PULL), random))
+    _, best = max((climb(origin, _MOST_PASSES) for origin in finalists), key=itemgetter(0))
     return best * (size / (np.abs(best).sum() or 1.0))
 
 

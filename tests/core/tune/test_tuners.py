@@ -28,7 +28,8 @@ def planted(sentences, candidates):
         (ssvm, SsvmSettings()),
         (expected_bleu, ExpectedBleuSettings()),
         (mert, MertSettings()),
-        (mert, MaxBleuSettings()),
+        (mert, MertSettings(smooth_start=False)),
+        (mert, MaxBleuSettings(smooth_start=False)),
         *((perceptron, PerceptronSettings(method, learning_rate=0.1)) for method in ("splitting", "ordinal")),
     ],
 )
