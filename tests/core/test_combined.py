@@ -1,5 +1,6 @@
 """`combined`, and its parts switched on for other systems."""
 
+import json
 import shutil
 
 import numpy as np
@@ -64,3 +65,12 @@ def test_other_systems_can_switch_the_parts_on(toy_run, tmp_path):
         assert {"cat", "house"} < set(best.tokens)
         assert best.features["joint_inverse_backward_words"] < 0
         assert np.dot(list(best.features.values()), list(best.weights.values())) == pytest.approx(best.score, abs=1e-3)
+
+
+def test_tuning_heeds_a_second_reference(toy_run, tmp_path):
+    copy = shutil.copytree(toy_run.parent, tmp_path / "copy")
+    toy.write_pairs(copy, "unrelated", toy.toy_pairs(30, seed=99))
+    dev = {"source": "dev.eo", "target": ["unrelated.en", "dev.en"]}
+    scores = train(experiment(copy, systems=["combined"], dev=dev, test=dev))["combined"]["dev"]
+    assert "nrefs:2" in scores["signatures"]["bleu"]
+    assert scores["bleu"] > json.loads((toy_run / "scores.json").read_bytes())["combined"]["dev"]["bleu"] - 5
