@@ -93,7 +93,7 @@ def brute_force_marginals(run, estimator, words):
 @pytest.mark.parametrize("words", ["abc", "dqa", "cbd"])
 def test_marginals_equal_brute_force(run, system, words):
     expected = brute_force_marginals(run, system.removeprefix("latent-"), list(words))
-    opened = open_model(run).with_search(chart={"min_marginal": 0.0}).system(system)
+    opened = open_model(run).with_search(minimal_chart={"min_marginal": 0.0}).system(system)
     parsed, grammar = opened.prepare(Sentence(list(words))), opened.decoder.grammar
     sources, targets = (
         [each["symbols"] for each in rows(run, f"rule_{side}s", "minimal")] for side in ("source", "target")

@@ -78,7 +78,7 @@ def test_a_word_that_is_spelt_like_a_gap_stays_a_word(tmp_path):
     run_steps([Grammar(settings, "hiero")])
     gaps = [row["gaps"] for row in rows(tmp_path / "run", "rule_sources", "hiero") if row["symbols"] == "a [X1]"]
     assert gaps == [0, 2]
-    system = Hiero(Parts(tmp_path / "run/parts"), SearchSettings())
+    system = Hiero(Parts(tmp_path / "run/parts"), SearchSettings(), {})
     found = system.search(system.prepare(Sentence(pairs[0].source)), system.vector(system.starting_weights()[0]), 1)
     assert found.tokens(0) == pairs[0].target
 

@@ -91,7 +91,7 @@ def test_inspect_lists_and_queries_every_table(toy_run):
     assert listed["phrase_pairs"] == len(rows(toy_run, "phrase_pairs"))
     sql = "select system, max(len(edges)) < 100 small from candidates join lattices using (line) group by 1 order by 1"
     answer = list(csv.reader(qpd("inspect", toy_run, "--sql", sql, "--format", "csv").stdout.splitlines()))
-    assert answer[:2] == [["system", "small"], ["hiero", "True"]] and len(answer) == 1 + len(ALL_SYSTEMS)
+    assert answer == [["system", "small"], *([system, "True"] for system in sorted(ALL_SYSTEMS))]
     assert "The tables are" in qpd("inspect", toy_run, "--sql", "from nothing", code=2).stderr
 
 
