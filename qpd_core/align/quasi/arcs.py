@@ -77,9 +77,9 @@ def count_senses(
                 counts.chosen[context, cell] += posteriors[head, child]
                 arcs += posteriors[head, child]
             if word == words - 1 or _has_jumps(direction):
-                share, arcs = arcs / totals[head, word], 0.0
-                for other in range(NULL, sources if share * totals[head, word] > _NEGLIGIBLE else NULL):
-                    counts.offered[context, _cell(direction, pair, sense, expected, other)] += share
+                for other in range(NULL, sources if arcs > _NEGLIGIBLE else NULL):
+                    counts.offered[context, _cell(direction, pair, sense, expected, other)] += arcs / totals[head, word]
+                arcs = 0.0
 
 
 @inline
