@@ -6,6 +6,7 @@ import re
 import statistics
 import subprocess
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -13,7 +14,7 @@ import typer
 from benchmarks import quality
 from benchmarks.corpora import Corpus, CorpusName
 from benchmarks.measuring import QPD, print_markdown, timed, write_lines
-from benchmarks.peer import MosesFolder, cpu_to_reach, moses2, train_moses, translate_test
+from benchmarks.peer import Exported, MosesFolder, cpu_to_reach, moses2, train_moses, translate_test
 from qpd_core import Translator
 from qpd_core.model.description import open_model
 from qpd_core.phrase.settings import DecoderSettings
@@ -29,24 +30,26 @@ def moses(
     corpus: CorpusName = "multi30k-de-en",
     repeats: Annotated[int, typer.Option(min=1, help="Of each quick run.")] = 3,
     slow_sentences: Annotated[int, typer.Option(min=1, help="For `qpd` and Moses2's default search.")] = 1000,
-    search_errors: Annotated[bool, typer.Option(help="This imports Moses' whole model.")] = True,
+    exported: Exported = False,
 ) -> None:
     """Train both on a corpus, then time whole processes with warm caches."""
     data = Corpus(corpus)
-    stages, decoder = train_moses(data, folder, "phrase"), moses2(data, folder)
-    their_cpu = sum(stages.values()) - stages["decode-test"]
     quality.run(data, "qpd")
-    ours = {name: cpu_to_reach(Tune(load_experiment(data.work / "qpd.toml"), name)) for name in ("phrase", "qpd")}
-    rows = (
-        [f"Aligned corpus to tuned `{name}`", f"{cpu:.0f}", f"{their_cpu:.0f}", cpu / their_cpu]
-        for name, cpu in ours.items()
-    )
-    print_markdown(["Work", "QPD, CPU s", "Moses `phrase`, CPU s", "Ratio"], rows)
+    decoder = moses2(data, folder, exported=exported)
     timings = _translating(data, decoder, repeats, slow_sentences)
     print_markdown(["Work", "QPD, s", "BLEU", "Peer", "Peer, s", "BLEU", "Speed ratio"], timings)
-    if search_errors:
+    if not exported:
+        print_markdown(["Work", "QPD, CPU s", "Moses `phrase`, CPU s", "Ratio"], _training(data, folder))
         header = ["Search, with Moses' model", "Mean model score", "Search errors"]
         print_markdown(header, _search_errors(data, decoder))
+
+
+def _training(data: Corpus, folder: Path) -> Iterator[list[Any]]:
+    stages = train_moses(data, folder, "phrase")
+    theirs = sum(stages.values()) - stages["decode-test"]
+    for name in ("phrase", "qpd"):
+        ours = cpu_to_reach(Tune(load_experiment(data.work / "qpd.toml"), name))
+        yield [f"Aligned corpus to tuned `{name}`", f"{ours:.0f}", f"{theirs:.0f}", ours / theirs]
 
 
 def _translating(data: Corpus, peer: list[Any], repeats: int, slow: int) -> Iterator[list[Any]]:

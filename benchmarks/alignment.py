@@ -57,18 +57,19 @@ WAYS: list[Symmetrisation] = ["forward", "backward", "grow-diag-final-and"]
 Size = Annotated[int, typer.Argument(min=1, help="Pairs of Europarl.")]
 
 
-def configurations(size: Size) -> None:
+def configurations(size: Size, start: SeedMethod = "ibm4") -> None:
     """Tables 1 and 2, from English trees to French: the last pairs are held out for the cross-entropy."""
-    folder, seeded = _seeded(size, "ibm4")
+    folder, seeded = _seeded(size, start)
     seeded = [pair._replace(trees=(tree, pair.trees[1])) for pair, tree in zip(seeded, _trees(size), strict=True)]
 
     def row(allowed: list[Configuration]) -> list[Any]:
-        aligner = corpus.train_quasi(seeded[:-HELD_OUT], folder, replace(AS_PUBLISHED, configurations=tuple(allowed)))
+        settings = replace(AS_PUBLISHED, start=start, configurations=tuple(allowed))
+        aligner = corpus.train_quasi(seeded[:-HELD_OUT], folder, settings, forward_only=True)
         name = f"+ `{allowed[-1]}`" if allowed else "No links"
         return [name, aligner.cross_entropy(seeded[-HELD_OUT:]), _errors(aligner.align(seeded[:GOLD_PAIRS]))[0]]
 
     rows = (row(ADDED[:count]) for count in range(len(ADDED) + 1))
-    print_markdown(["Configurations", "Bits a word", "AER"], chain(rows, [["Model 4", "", _errors(seeded)[0]]]))
+    print_markdown(["Configurations", "Bits a word", "AER"], chain(rows, [[f"`{start}`", "", _errors(seeded)[0]]]))
 
 
 def aligners(size: Size) -> None:

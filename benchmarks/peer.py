@@ -1,9 +1,12 @@
 """Moses, trained by the shared script, and what each side's steps cost."""
 
+import gzip
 import os
 import re
+import shutil
 import subprocess
 from collections.abc import Sequence
+from itertools import groupby
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -11,11 +14,14 @@ import typer
 
 from benchmarks.corpora import SHARED, Corpus
 from benchmarks.measuring import bleu, timed, write_lines
+from qpd_core.model.description import open_model
+from qpd_core.moses.exporting import export_moses
 from qpd_core.text.escape import escape, unescape
 from qpd_pipelines.steps.step import Step
 from qpd_pipelines.steps.train import all_steps
 
 MosesFolder = Annotated[Path, typer.Argument(metavar="MOSES", help="Holds Moses' bin/ and scripts/.")]
+Exported = Annotated[bool, typer.Option(help="Give Moses2 the model of QPD's `phrase`, and skip Moses' training.")]
 
 
 def train_moses(data: Corpus, folder: Path, kind: str) -> dict[str, float]:
@@ -32,10 +38,31 @@ def train_moses(data: Corpus, folder: Path, kind: str) -> dict[str, float]:
     return {stage: float(user) + float(system) for stage, user, system in stages}
 
 
-def moses2(data: Corpus, folder: Path) -> list[Any]:
+def moses2(data: Corpus, folder: Path, *, exported: bool = False) -> list[Any]:
     """The command for its default search, on one thread."""
-    train_moses(data, folder, "phrase")
-    return [folder.absolute() / "bin/moses2", "-threads", 1, "-f", data.work / "moses-phrase/moses2.ini"]
+    work = data.work / ("moses-exported" if exported else "moses-phrase")
+    if not exported:
+        train_moses(data, folder, "phrase")
+    elif not (work / "moses2.ini").exists():
+        _export(data, folder.absolute(), work)
+    return [folder.absolute() / "bin/moses2", "-threads", 1, "-f", work / "moses2.ini"]
+
+
+def _export(data: Corpus, folder: Path, work: Path) -> None:
+    """Lay out the run `phrase` as Moses' training would, and compile it."""
+    shutil.rmtree(work, ignore_errors=True)
+    export_moses(open_model(data.work / "phrase"), model := work / "model")
+    (model / "reordering-table.gz").rename(model / "reordering-table.msd.gz")
+    bare = (model / "phrase-table.gz").rename(model / "bare.gz")
+    with gzip.open(bare) as lines, gzip.open(model / "phrase-table.gz", "wb", compresslevel=1) as counted:
+        # Moses2 caches the source phrases with the highest counts. Those with the most translations cost it most.
+        for _, group in groupby(lines, lambda line: line[: line.index(b" ||| ")]):
+            pairs = list(group)
+            counted.writelines(b"%b ||| 1 %d 1 ||| |||\n" % (pair[:-1], len(pairs)) for pair in pairs)
+    (arpa,) = model.glob("*.arpa")
+    write_lines(work / "tuned.ini", [(model / "moses.ini").read_text().replace(str(arpa), str(work / "lm.bin"))])
+    for command in ([folder / "bin/build_binary", arpa, "lm.bin"], ["bash", SHARED / "tools/moses2-model", "."]):
+        subprocess.run(list(map(str, command)), cwd=work, env=os.environ | {"MOSES": str(folder)}, check=True)
 
 
 def cpu_to_reach(step: Step) -> float:

@@ -6,7 +6,7 @@ from typing import Any
 
 from benchmarks.corpora import Corpus, CorpusName
 from benchmarks.measuring import QPD, bleus, print_markdown
-from benchmarks.peer import MosesFolder, moses2, translate_test
+from benchmarks.peer import Exported, MosesFolder, moses2, translate_test
 from benchmarks.quality import run
 from qpd_core import Translator
 from qpd_core.model.description import Model, open_model, write_model
@@ -43,12 +43,13 @@ def learning_curve(corpus: CorpusName) -> None:
     print_markdown(["Pairs", *(f"`{name}`" for name in scores)], rows)
 
 
-def moses_treelets(folder: MosesFolder, corpus: CorpusName = "multi30k-en-de") -> None:
+def moses_treelets(folder: MosesFolder, corpus: CorpusName = "multi30k-en-de", *, exported: Exported = False) -> None:
     """Both decoders, under the same weights, against Moses2's default search: whole processes on the test set."""
     data = Corpus(corpus)
     run(data, "treelet")
     options = ["--system", "treelet", "--trees", data.file(f"test.{data.languages[0]}.conllu")]
-    commands = {"Moses2": moses2(data, folder), "Bottom-up": [*QPD, "translate", data.work / "treelet", *options]}
+    peer = moses2(data, folder, exported=exported)
+    commands = {"Moses2": peer, "Bottom-up": [*QPD, "translate", data.work / "treelet", *options]}
     with TemporaryDirectory(dir=data.work) as scratch:
         for name, settings in A_STAR.items():
             model = open_model(data.work / "treelet").with_search(treelet_search={"decoder": "a-star", **settings})

@@ -6,6 +6,7 @@ import os
 import tempfile
 from collections.abc import Sequence
 from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -33,7 +34,8 @@ def align_pairs(
     with tempfile.TemporaryDirectory() as folder:
         if settings.method == QUASI:
             seeded = seed_pairs(pairs, trees, settings, Path(folder))
-            aligner = train_quasi(seeded, Path(folder), settings.quasi_synchronous)
+            forward_only = settings.symmetrisation == "forward"
+            aligner = train_quasi(seeded, Path(folder), settings.quasi_synchronous, forward_only=forward_only)
             directed = [each.links for each in align_quasi(aligner, seeded)]
         else:
             directed = list(zip(*directed_links(pairs, settings, Path(folder)), strict=True))
@@ -60,10 +62,14 @@ def seed_pairs(
     return list(map(Seeded, pairs, zip(*sides, strict=True), links))
 
 
-def train_quasi(pairs: Sequence[Seeded], folder: Path, settings: QuasiSettings) -> QuasiAligner:
+def train_quasi(
+    pairs: Sequence[Seeded], folder: Path, settings: QuasiSettings, *, forward_only: bool = False
+) -> QuasiAligner:
     aligner = start_aligner(
         partial(_batches, pairs), lambda direction: Aligner(folder / DIRECTIONS[direction], settings.start), settings
     )
+    if forward_only and not settings.agreement:
+        aligner = replace(aligner, directions=aligner.directions[:1])
     batches = list(map(aligner.encode, _batches(pairs)))
     for _ in range(settings.iterations):
         aligner, _ = aligner.maximised(map_in_order(aligner.expect, batches, os.cpu_count() or 1))

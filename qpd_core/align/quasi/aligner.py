@@ -56,6 +56,7 @@ class QuasiAligner:
     """Of either side, in lower case."""
     tags: tuple[Vocabulary, ...]
     directions: tuple[Direction, ...]
+    """Both, or without agreement perhaps the forward one alone. The backward links are then the seeds."""
 
     @classmethod
     def load(cls, part: Part, settings: QuasiSettings) -> Self:
@@ -87,7 +88,7 @@ class QuasiAligner:
 
     def expect(self, batch: Batch) -> np.ndarray:
         """With links limited to the seeds (section 4.1). Each direction's log likelihood and counts, in one row."""
-        senses, found = zip(*(self._infer(batch, direction, _SEEDS_ONLY) for direction in range(2)), strict=True)
+        senses, found = self._infer_each(batch, _SEEDS_ONLY)
         weights, sums = (
             _agreed(batch, senses) if self.settings.agreement else [each.values["posterior"] for each in senses],
             [],
@@ -104,9 +105,8 @@ class QuasiAligner:
     def maximised(self, expected: Iterable[np.ndarray]) -> tuple[Self, list[float]]:
         """The next aligner, and this one's log likelihoods."""
         sums, directions, likelihoods = sum(expected, np.int64(0)) / ONE, [], []
-        for old, own in zip(
-            self.directions, np.split(sums, [1 + sum(each.size for each in _shapes(self.directions[0]))]), strict=True
-        ):
+        ends = np.cumsum([1 + sum(each.size for each in _shapes(old)) for old in self.directions])
+        for old, own in zip(self.directions, np.split(sums, ends[:-1]), strict=True):
             pieces = np.split(own[1:], np.cumsum([each.size for each in _shapes(old)]))
             arrays = [piece.reshape(like.shape) for piece, like in zip(pieces, _shapes(old), strict=False)]
             directions.append(maximise(old, Expected(Grammar(*arrays[:3]), *arrays[3:])))
@@ -116,29 +116,23 @@ class QuasiAligner:
     def align(self, pairs: Sequence[Seeded], *, trees: bool = True) -> list[Aligned]:
         """A pair that is too long keeps its seed links, and the target tree that it came with."""
         batch, least, viterbi = self.encode(pairs), self.settings.min_posterior, self.settings.decoding == "viterbi"
-        senses, found = zip(
-            *(self._infer(batch, direction, least, best_only=viterbi) for direction in range(2)), strict=True
-        )
+        senses, found = self._infer_each(batch, least, best_only=viterbi)
         posteriors = [each.values["posterior"] for each in senses]
         if self.settings.agreement and not viterbi:
             posteriors = [
                 (own + other) / 2 for own, other in zip(posteriors, _of_the_other(batch, senses), strict=True)
             ]
-        forward, backward = (
-            _links(batch, side, senses[side], posteriors[side], self.settings.threshold) for side in range(2)
-        )
+        links: list[Sequence[Sequence[Link]]] = [[pair.links[side] for pair in pairs] for side in range(2)]
+        for side, (own, weights) in enumerate(zip(senses, posteriors, strict=True)):
+            links[side] = _links(batch, side, own, weights, self.settings.threshold)
         heads = (self._infer(batch, 0, least, best_only=True)[1] if trees and not viterbi else found[0]).heads
-        failed, offsets = (
-            np.isnan(found[0].log_probabilities + found[1].log_probabilities),
-            batch.sides[1].words.offsets,
-        )
+        failed = np.isnan([each.log_probabilities for each in found]).any(axis=0)
+        offsets = batch.sides[1].words.offsets
         return [
             Aligned(pair.links, pair.trees[1].heads, all(pair.words))
             if failed[number]
-            else Aligned(
-                (forward[number], backward[number]), heads[offsets[number] : offsets[number + 1]].tolist(), False
-            )
-            for number, pair in enumerate(pairs)
+            else Aligned((forward, backward), heads[offsets[number] : offsets[number + 1]].tolist(), False)
+            for number, (pair, forward, backward) in enumerate(zip(pairs, *links, strict=True))
         ]
 
     def cross_entropy(self, pairs: Sequence[Seeded]) -> float:
@@ -146,6 +140,12 @@ class QuasiAligner:
         batch = self.encode(pairs)
         scores, lengths = self._infer(batch, 0, 0.0)[1].log_probabilities, np.diff(batch.sides[1].words.offsets)
         return float(-np.nansum(scores) / lengths[~np.isnan(scores)].sum() / np.log(2))
+
+    def _infer_each(
+        self, batch: Batch, least: float, *, best_only: bool = False
+    ) -> tuple[list[Ragged], list[Inferred]]:
+        passes = [self._infer(batch, each, least, best_only=best_only) for each in range(len(self.directions))]
+        return [senses for senses, _ in passes], [found for _, found in passes]
 
     def _infer(self, batch: Batch, direction: int, least: float, *, best_only: bool = False) -> tuple[Ragged, Inferred]:
         (source, target), model = batch.facing(direction), self.directions[direction]

@@ -41,9 +41,10 @@ def seeded(pairs, noise=0.0):
     ]
 
 
-def trained(pairs, settings, iterations):
+def trained(pairs, settings, iterations, directions=2):
     uniform = SimpleNamespace(translation_probabilities=lambda entries: np.ones(len(list(entries))))
     aligner, history = start_aligner(lambda: [pairs], lambda _: uniform, settings), []
+    aligner = replace(aligner, directions=aligner.directions[:directions])
     for _ in range(iterations):
         aligner, likelihoods = aligner.maximised([aligner.expect(aligner.encode(pairs))])
         history.append(likelihoods)
@@ -177,6 +178,13 @@ def test_every_configuration_is_told_apart():
 def test_the_likelihood_never_falls(changes):
     _, history = trained(seeded(toy.toy_pairs(150), 0.2), replace(AS_PUBLISHED, **changes), 12)
     assert all(later > earlier for direction in zip(*history, strict=True) for earlier, later in pairwise(direction))
+
+
+def test_without_agreement_the_forward_direction_needs_no_other():
+    pairs = seeded(toy.toy_pairs(100), 0.2)
+    both, alone = (trained(pairs, AS_PUBLISHED, 3, directions)[0].align(pairs) for directions in (2, 1))
+    assert [each.links[0] for each in alone] == [each.links[0] for each in both] != [pair.links[0] for pair in pairs]
+    assert [each.links[1] for each in alone] == [pair.links[1] for pair in pairs]
 
 
 def test_noisy_seeds_are_cleaned_and_long_pairs_keep_theirs():
