@@ -18,6 +18,8 @@ SentencePair = tuple[Sequence[str], Sequence[str]]
 LONGEST_SENTENCE = {"eflomal": 1000, "fast-align": 1000, "ibm4": 200}
 """Longer ones get no links."""
 _PREFIX = "model"
+_MANY_PAIRS = 30_000
+"""With more, Models 3 and 4 get one pass each. Further passes double the time, and change AER by under a point."""
 
 
 class Aligner:
@@ -60,10 +62,11 @@ def train_aligner(pairs: Iterable[SentencePair], settings: AlignmentSettings, fo
         _train(model, spelt, 5)
     else:
         model = _train(alignment.Ibm1AlignmentModel(), spelt, 5)
+        slow_passes = 3 if len(spelt) <= _MANY_PAIRS else 1
         for kind, iterations in (
             (alignment.HmmAlignmentModel, 5),
-            (alignment.Ibm3AlignmentModel, 3),
-            (alignment.Ibm4AlignmentModel, 3),
+            (alignment.Ibm3AlignmentModel, slow_passes),
+            (alignment.Ibm4AlignmentModel, slow_passes),
         ):
             model = _train(kind(model), [], iterations)
     folder.mkdir(parents=True, exist_ok=True)
