@@ -126,7 +126,7 @@ class QuasiAligner:
         for side, (own, weights) in enumerate(zip(senses, posteriors, strict=True)):
             links[side] = _links(batch, side, own, weights, self.settings.threshold)
         heads = (self._infer(batch, 0, least, best_only=True)[1] if trees and not viterbi else found[0]).heads
-        failed = np.isnan([each.log_probabilities for each in found]).any(axis=0)
+        failed = np.logical_or.reduce([np.isnan(each.log_probabilities) for each in found])
         offsets = batch.sides[1].words.offsets
         return [
             Aligned(pair.links, pair.trees[1].heads, all(pair.words))
