@@ -54,6 +54,7 @@ def test_the_setting_overrules_the_guess(tmp_path):
         (random.Random(0).randbytes(5000), "binary data"),
         (gzip.compress(b"some text\n" * 1000)[:-12], "cut short"),
     ],
+    ids=["bad byte", "binary", "cut short"],
 )
 def test_damage_is_refused(tmp_path, content, message):
     with pytest.raises(InputError, match=message):
