@@ -1,4 +1,4 @@
-"""`hiero` against Moses' chart decoder, and the counterparts of Tables 1, 4 and 5 of Peter et al. (2011)."""
+"""`hiero` against Moses' chart decoder, and the counterparts of Tables 1 and 3 to 5 of Peter et al. (2011)."""
 
 import json
 from typing import Any
@@ -24,6 +24,7 @@ RESTRICTIONS: dict[str, dict[str, Any]] = {
 VARIANTS: dict[str, dict[str, Any]] = {
     "tree-features-alone": {"language_model": "none"},
     "dependency-model-alone": {"tree_features": False},
+    "dependency-model-in-reranking": {"language_model": "rerank"},
 }
 
 
@@ -50,7 +51,7 @@ def moses_chart(folder: MosesFolder, corpus: CorpusName = "multi30k-de-en") -> N
 
 
 def tree_building(corpus: CorpusName) -> None:
-    """Tables 1, 4 and 5: the kinds of rules, hard restrictions under the same weights, and each group tuned alone."""
+    """Tables 1 and 3 to 5: the kinds of rules, hard restrictions under the same weights, and variants tuned anew."""
     data = Corpus(corpus)
     scores = run(data, "hiero")
     kinds = json.loads((data.work / "hiero/steps/RuleStructures-hiero.json").read_bytes())["facts"]
