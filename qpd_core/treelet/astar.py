@@ -1,77 +1,32 @@
 """The A* decoder: section 4.3. A candidate has taken or left each pair in a list, up to its position there."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from qpd_core.arrays import heap
 from qpd_core.arrays.ragged import row
 from qpd_core.jit import hot, inline, kernel
 from qpd_core.search.hypergraph import NONE
-from qpd_core.treelet.estimates import Estimates, place_score
-from qpd_core.treelet.hypotheses import Beam, offer_finished
-from qpd_core.treelet.ordering import Orderer, order_plan
+from qpd_core.treelet.agenda import Agenda, Effort, finish, known_score, new_agenda, passes
+from qpd_core.treelet.estimates import Estimates
+from qpd_core.treelet.hypotheses import Beam
+from qpd_core.treelet.ordering import Orderer
 from qpd_core.treelet.plans import adds_to, assemble, extend
+from qpd_core.treelet.swaps import swap_pairs
 
-_CANDIDATE = np.dtype([("plan", "i4"), ("position", "i4"), ("known", "f4"), ("waiting", "i4")])
-"""`known` is the optimistic score of what it covers."""
-_PROGRESS = np.dtype(
-    [("candidates", "i8"), ("orderings", "i8"), ("finished", "i8"), ("best", "f4"), ("estimate_of_best", "f4")]
-)
 _LOOK_INTO = 7
 """So many of each queue's first entries are searched for one that covers a given node, or does not."""
 
 
-class Effort(NamedTuple):
-    expansions: int
-    orderings: int
-    threshold: float
-    overlaps: bool
-    admissible: bool
-
-
-class _Agenda(NamedTuple):
-    estimates: Estimates
-    sequence: np.ndarray
-    """The matches, the most promising first."""
-    ahead: np.ndarray
-    """[positions + 1, nodes]: each node's estimate, from the matches that are left."""
-    effort: Effort
-    candidates: np.ndarray
-    covers: np.ndarray
-    """bool[candidates, nodes]"""
-    queues: np.ndarray
-    """One for each number of nodes covered."""
-    sizes: np.ndarray
-    served: np.ndarray
-    """bool[nodes, 2]: whether this round has expanded a candidate without that node, and one with it."""
-    progress: np.ndarray
-
-
 def search_best_first(orderer: Orderer, beam: Beam, estimates: Estimates, effort: Effort) -> int:
     """Leaves the whole translations in the beam, and returns their number."""
-    shares, room = estimates.shares, 2 * effort.expansions + 8
-    regrets = np.where(shares > -np.inf, shares.max(axis=0) - shares, 0).sum(axis=1)
-    sequence, nodes = np.argsort(regrets, kind="stable"), shares.shape[1]
-    ahead = np.maximum.accumulate(np.vstack([shares[sequence], np.full(nodes, -np.inf, np.float32)])[::-1])[::-1].copy()
-    agenda = _Agenda(
-        estimates,
-        sequence,
-        ahead,
-        effort,
-        np.empty(room, _CANDIDATE),
-        np.empty((room, nodes), bool),
-        np.empty((nodes, room), heap.ENTRY),
-        np.zeros(nodes, np.int64),
-        np.empty((nodes, 2), bool),
-        np.array([(0, 0, 0, -np.inf, -np.inf)], _PROGRESS),
-    )
+    agenda = new_agenda(estimates, effort)
     _search(orderer, beam, agenda)
+    swap_pairs(orderer, beam, agenda)
     return int(agenda.progress["finished"][0])
 
 
 @kernel
-def _search(orderer: Orderer, beam: Beam, agenda: _Agenda) -> None:
+def _search(orderer: Orderer, beam: Beam, agenda: Agenda) -> None:
     """Round robin: each round expands the best of each size, and sees that each node is both covered and not."""
     effort, progress, nodes, expansions = agenda.effort, agenda.progress[0], len(agenda.sizes), 0
     _finish_greedily(orderer, beam, agenda, False)
@@ -91,7 +46,7 @@ def _search(orderer: Orderer, beam: Beam, agenda: _Agenda) -> None:
 
 
 @hot
-def _finish_greedily(orderer: Orderer, beam: Beam, agenda: _Agenda, word_for_word: bool) -> None:
+def _finish_greedily(orderer: Orderer, beam: Beam, agenda: Agenda, word_for_word: bool) -> None:
     """Take every pair that fits. Its score is a first threshold."""
     assembly, matches, plan = orderer.assembly, orderer.assembly.matches, NONE
     size = assemble(assembly, plan)
@@ -100,11 +55,11 @@ def _finish_greedily(orderer: Orderer, beam: Beam, agenda: _Agenda, word_for_wor
         if (single or not word_for_word) and adds_to(assembly, size, match, agenda.effort.overlaps):
             plan = extend(assembly, orderer.store.tally[0], plan, match)
             size = assemble(assembly, plan)
-    _finish(orderer, beam, agenda, plan, _known(orderer, agenda, plan))
+    finish(orderer, beam, agenda, plan, known_score(orderer, agenda, plan))
 
 
 @hot
-def _expand(orderer: Orderer, beam: Beam, agenda: _Agenda, index: int) -> None:
+def _expand(orderer: Orderer, beam: Beam, agenda: Agenda, index: int) -> None:
     assembly, candidate = orderer.assembly, agenda.candidates[index]
     candidate.waiting = False
     for node, covered in enumerate(agenda.covers[index]):
@@ -114,29 +69,21 @@ def _expand(orderer: Orderer, beam: Beam, agenda: _Agenda, index: int) -> None:
         if adds_to(assembly, size, agenda.sequence[position], agenda.effort.overlaps):
             _add(orderer, beam, agenda, candidate.plan, position + 1, candidate.known)
             plan = extend(assembly, orderer.store.tally[0], candidate.plan, agenda.sequence[position])
-            _add(orderer, beam, agenda, plan, position + 1, _known(orderer, agenda, plan))
+            _add(orderer, beam, agenda, plan, position + 1, known_score(orderer, agenda, plan))
             return
 
 
 @hot
-def _known(orderer: Orderer, agenda: _Agenda, plan: int) -> float:
-    total = orderer.assembly.plans[plan].score
-    for index in range(assemble(orderer.assembly, plan)):
-        total += place_score(orderer.models, orderer.assembly, agenda.estimates, index)
-    return np.float64(total)
-
-
-@hot
-def _add(orderer: Orderer, beam: Beam, agenda: _Agenda, plan: int, position: int, known: float) -> None:
+def _add(orderer: Orderer, beam: Beam, agenda: Agenda, plan: int, position: int, known: float) -> None:
     """The plan must be the one that is assembled."""
     progress, estimate, size = agenda.progress[0], np.float64(known), 0
     for node in range(len(agenda.sizes)):
         covered = agenda.covers[progress.candidates, node] = orderer.assembly.signatures[node] != 0
         estimate, size = estimate + (0.0 if covered else agenda.ahead[position, node]), size + covered
-    if not _passes(agenda, estimate):
+    if not passes(agenda, estimate):
         return
     if size == len(agenda.sizes):
-        _finish(orderer, beam, agenda, plan, estimate)
+        finish(orderer, beam, agenda, plan, estimate)
         return
     candidate = agenda.candidates[progress.candidates]
     candidate.plan, candidate.position, candidate.known, candidate.waiting = plan, position, known, True
@@ -145,40 +92,22 @@ def _add(orderer: Orderer, beam: Beam, agenda: _Agenda, plan: int, position: int
 
 
 @inline
-def _passes(agenda: _Agenda, estimate: float) -> bool:
-    """The two thresholds of section 4.3.4. The first is safe, but needs admissible estimates."""
-    progress = agenda.progress[0]
-    beaten = agenda.effort.admissible and estimate <= progress.best - 1e-4
-    return not beaten and estimate > progress.estimate_of_best - agenda.effort.threshold
-
-
-@hot
-def _finish(orderer: Orderer, beam: Beam, agenda: _Agenda, plan: int, estimate: float) -> None:
-    progress, (start, end) = agenda.progress[0], order_plan(orderer, assemble(orderer.assembly, plan))
-    paid, progress.orderings = orderer.assembly.plans[plan].score, progress.orderings + 1
-    progress.finished = offer_finished(orderer.models, orderer.store, beam, progress.finished, (start, end, plan), paid)
-    for step in beam.steps[: progress.finished]:
-        if step.total > progress.best:
-            progress.best, progress.estimate_of_best = step.total, estimate
-
-
-@inline
-def _best_of_size(agenda: _Agenda, size: int) -> int:
+def _best_of_size(agenda: Agenda, size: int) -> int:
     queue = agenda.queues[size]
     while agenda.sizes[size]:
         estimate, candidate = queue[0].priority, queue[0].value
         agenda.sizes[size] = heap.pop(queue, agenda.sizes[size])
-        if agenda.candidates[candidate].waiting and _passes(agenda, estimate):
+        if agenda.candidates[candidate].waiting and passes(agenda, estimate):
             return candidate
     return NONE
 
 
 @inline
-def _best_with(agenda: _Agenda, node: int, covered: int) -> int:
+def _best_with(agenda: Agenda, node: int, covered: int) -> int:
     best, estimate = NONE, -np.inf
     for size in range(0 if agenda.served[node, covered] else len(agenda.sizes)):
         for entry in agenda.queues[size, : min(agenda.sizes[size], _LOOK_INTO)]:
             suits = agenda.candidates[entry.value].waiting and agenda.covers[entry.value, node] == covered
-            if suits and entry.priority > estimate and _passes(agenda, entry.priority):
+            if suits and entry.priority > estimate and passes(agenda, entry.priority):
                 best, estimate = entry.value, entry.priority
     return best

@@ -17,7 +17,8 @@ from qpd_core.model.vocabulary import UNKNOWN, Vocabulary
 from qpd_core.search.forest import Readings
 from qpd_core.search.hypergraph import NONE
 from qpd_core.syntax.trees import NO_TAG, Tree, collapse, with_one_root
-from qpd_core.treelet.astar import Effort, search_best_first
+from qpd_core.treelet.agenda import Effort
+from qpd_core.treelet.astar import search_best_first
 from qpd_core.treelet.bottom_up import search_bottom_up
 from qpd_core.treelet.estimates import USUAL_ORDER_COST, estimate
 from qpd_core.treelet.family import new_family
@@ -174,7 +175,7 @@ def _search(orderer: Orderer, settings: TreeletSearchSettings) -> None:
         finished = search_bottom_up(orderer, beam, settings.plans_per_node)
     else:
         beam, nodes = new_beam(max(settings.orderings, settings.list_size)), len(orderer.models.source.words)
-        limits = settings.expansions_per_word * nodes, settings.orderings, float(settings.threshold)
+        limits = settings.expansions_per_word * nodes, settings.orderings, settings.swaps, float(settings.threshold)
         estimates = estimate(orderer.models, orderer.assembly, settings.admissible)
         finished = search_best_first(orderer, beam, estimates, Effort(*limits, settings.overlaps, settings.admissible))
     commit(orderer.store, beam, finished, 1)

@@ -37,6 +37,7 @@ class TreeletSearchSettings:
     plans_per_node: Annotated[int, Ge(1)] = 200
     expansions_per_word: Annotated[int, Ge(0)] = 700
     orderings: Annotated[int, Ge(0)] = 1000
+    swaps: Annotated[int, Ge(0)] = 2000
     threshold: Annotated[float, Ge(0)] = 5.0
     admissible: bool = False
     overlaps: bool = True

@@ -59,7 +59,7 @@ def test_unpruned_both_decoders_equal_an_exhaustive_search(treelet_run, seed, or
     assert [best[" ".join(found.tokens(rank))] for rank in range(K)] == pytest.approx(expected, abs=2e-3)
     for admissible in (True, False):
         settings = {"order_model": order_model, "decoder": "a-star", "overlaps": False, "admissible": admissible}
-        best_score = search(opened(treelet_run, **UNPRUNED, **settings), sentence, weights, 1).scores[0]
+        best_score = search(opened(treelet_run, **UNPRUNED, **settings, swaps=0), sentence, weights, 1).scores[0]
         assert best_score == pytest.approx(expected[0], abs=2e-3)
 
 
@@ -82,6 +82,19 @@ def test_estimates_are_admissible_and_overlaps_widen_the_search(treelet_run):
             found.readings.scores[0] >= search(opened(treelet_run, **UNPRUNED), sentence, weights, 1).scores[0] - 1e-3
         )
     assert overlapping
+
+
+@pytest.mark.parametrize("overlaps", [False, True])
+def test_swaps_take_a_greedy_start_most_of_the_way_to_the_best(treelet_run, overlaps):
+    hasty = {"decoder": "a-star", "expansions_per_word": 0, "threshold": 1e9, "overlaps": overlaps}
+    systems = [
+        opened(treelet_run, **settings)
+        for settings in (hasty | {"swaps": 0}, hasty, UNPRUNED | {"decoder": "a-star", "overlaps": overlaps})
+    ]
+    cases = [random_case(treelet_run, seed) for seed in range(20)]
+    greedy, swapped, best = np.array([[search(system, *case, 1).scores[0] for case in cases] for system in systems])
+    assert all(greedy <= swapped + 1e-3) and all(swapped <= best + 1e-3)
+    assert (best - swapped).sum() < (best - greedy).sum() / 4
 
 
 @pytest.mark.parametrize("decoder", ["bottom-up", "a-star"])
