@@ -13,7 +13,7 @@ from qpd_core.model.description import Model, open_model, write_model
 from qpd_pipelines.running import run_steps
 from qpd_pipelines.steps.tuning import Tune
 
-A_STAR: dict[str, dict[str, Any]] = {"A*": {}, "A*, no overlaps": {"overlaps": False}}
+A_STAR: dict[str, dict[str, Any]] = {"A*": {}, "A*, no overlaps": {"overlaps": False}, "A*, no swaps": {"swaps": 0}}
 SIZES = (1000, 3000, 10_000)
 
 
