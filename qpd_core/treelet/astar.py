@@ -4,7 +4,7 @@ import numpy as np
 
 from qpd_core.arrays import heap
 from qpd_core.arrays.ragged import row
-from qpd_core.jit import hot, inline, kernel
+from qpd_core.jit import hot, inline
 from qpd_core.search.hypergraph import NONE
 from qpd_core.treelet.agenda import Agenda, Effort, finish, known_score, new_agenda, passes
 from qpd_core.treelet.estimates import Estimates
@@ -25,7 +25,7 @@ def search_best_first(orderer: Orderer, beam: Beam, estimates: Estimates, effort
     return int(agenda.progress["finished"][0])
 
 
-@kernel
+@hot
 def _search(orderer: Orderer, beam: Beam, agenda: Agenda) -> None:
     """Round robin: each round expands the best of each size, and sees that each node is both covered and not."""
     effort, progress, nodes, expansions = agenda.effort, agenda.progress[0], len(agenda.sizes), 0

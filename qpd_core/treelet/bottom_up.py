@@ -12,7 +12,7 @@ from qpd_core.arrays import heap
 from qpd_core.arrays.casts import wide
 from qpd_core.arrays.hashing import mix_pair
 from qpd_core.arrays.ragged import Ragged, group_by, row
-from qpd_core.jit import hot, inline, kernel
+from qpd_core.jit import hot, inline
 from qpd_core.search.hypergraph import NONE
 from qpd_core.treelet.hypotheses import Beam, OutOfRoom, commit, has_room_for, offer, offer_finished
 from qpd_core.treelet.ordering import Orderer, order_plan
@@ -34,7 +34,6 @@ class _Chart(NamedTuple):
     queue: np.ndarray
 
 
-@kernel
 def search_bottom_up(orderer: Orderer, beam: Beam, plan_limit: int) -> int:
     """Leaves the whole translations in the beam, and returns their number. Matches must be sorted by root's depth."""
     source, matches, room = orderer.models.source, orderer.assembly.matches, len(orderer.assembly.plans)
@@ -45,6 +44,12 @@ def search_bottom_up(orderer: Orderer, beam: Beam, plan_limit: int) -> int:
         np.empty((room, 2), np.float32),
         np.empty(room, heap.ENTRY),
     )
+    return _search(orderer, chart, beam, plan_limit)
+
+
+@hot
+def _search(orderer: Orderer, chart: _Chart, beam: Beam, plan_limit: int) -> int:
+    source, matches = orderer.models.source, orderer.assembly.matches
     for depth in range(matches.roots.size and source.depths[matches.roots[-1]], -1, -1):
         for node in range(len(source.words)):
             if source.depths[node] == depth:

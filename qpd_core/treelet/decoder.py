@@ -44,7 +44,7 @@ from qpd_core.treelet.units import Matches, cut_into_units
 
 FEATURES = [*PAIR_FEATURES, *ARC_FEATURES, *WORD_FEATURES]
 _USUAL_AGREEMENT_COST = 3.0
-_STEPS_PER_WORD = 8192
+_STEPS_PER_WORD, _STEPS_PER_ORDERING = 8192, 128
 _STEPS_PER_HYPOTHESIS = 4
 """The further ways into a node's hypotheses are what k-best lists are made of."""
 
@@ -109,7 +109,7 @@ class TreeletDecoder:
         pairs, matches = choose_pairs(matched, weights, settings)
         models, nodes = self.models(matched, weights, settings), len(matched.spans)
         widest = max(settings.beam_size, _STEPS_PER_HYPOTHESIS * settings.list_size, settings.orderings)
-        room = _STEPS_PER_WORD * nodes + 4 * widest
+        room = _first_room(nodes, settings)
         while True:
             assembly, store = new_assembly(matches, nodes, room), new_store(room, widest)
             family, memory = new_family(len(assembly.places), settings.list_size), np.zeros(room // 8, REMEMBERED)
@@ -166,6 +166,11 @@ def choose_pairs(matched: Matched, weights: np.ndarray, settings: TreeletSearchS
     kept = kept[np.argsort(source.depths[pairs.roots(source)[kept]], kind="stable")]
     pairs = pairs.select(kept)
     return pairs, cut_into_units(pairs, source, scores[kept], estimates[kept])
+
+
+def _first_room(nodes: int, settings: TreeletSearchSettings) -> int:
+    orderings = settings.orderings + settings.swaps if settings.decoder == "a-star" else 0
+    return _STEPS_PER_WORD * nodes + _STEPS_PER_ORDERING * orderings
 
 
 def _search(orderer: Orderer, settings: TreeletSearchSettings) -> None:

@@ -47,7 +47,7 @@ TALLY = np.dtype([(name, "i8") for name in ("steps", "ranked", "plans", "remembe
 
 
 class OutOfRoom(Exception):
-    """The search must start over with larger arrays."""
+    """The search must start over with larger arrays. Only `hot` functions may pass it on: a `kernel` would leak."""
 
 
 class Models(NamedTuple):

@@ -5,9 +5,9 @@ Estimates know nothing of a pair's neighbours, and their errors add up over a se
 
 import numpy as np
 
-from qpd_core.arrays.hashing import mix
+from qpd_core.arrays.hashing import mix, next_slot, slot_of
 from qpd_core.arrays.ragged import row
-from qpd_core.jit import hot, inline, kernel
+from qpd_core.jit import hot, inline
 from qpd_core.search.hypergraph import NONE
 from qpd_core.treelet.agenda import Agenda, finish, known_score, passes
 from qpd_core.treelet.hypotheses import Beam
@@ -15,11 +15,17 @@ from qpd_core.treelet.ordering import Orderer
 from qpd_core.treelet.plans import Assembly, adds_to, assemble, cover, extend
 
 
-@kernel
 def swap_pairs(orderer: Orderer, beam: Beam, agenda: Agenda) -> None:
     """Try each match in the best plan so far, until none helps."""
+    ordered = np.zeros(2 * agenda.effort.swaps + 1, np.int64)
+    _climb(orderer, beam, agenda, ordered, np.empty_like(orderer.assembly.signatures))
+
+
+@hot
+def _climb(orderer: Orderer, beam: Beam, agenda: Agenda, ordered: np.ndarray, units: np.ndarray) -> None:
+    """`ordered` is a hash set of plans' keys, and `units` holds the signatures of the best plan."""
     assembly, progress, tally = orderer.assembly, agenda.progress[0], orderer.store.tally[0]
-    limit, tried, settled = progress.orderings + agenda.effort.swaps, {0}, NONE
+    limit, settled = progress.orderings + agenda.effort.swaps, NONE
     while settled != progress.best_plan:
         settled = progress.best_plan
         for match in agenda.sequence:
@@ -27,13 +33,13 @@ def swap_pairs(orderer: Orderer, beam: Beam, agenda: Agenda) -> None:
                 if progress.orderings == limit:
                     return
                 cover(assembly, progress.best_plan)
-                units, plans = assembly.signatures.copy(), tally.plans
+                for node, signature in enumerate(assembly.signatures):
+                    units[node] = signature
+                plans = tally.plans
                 plan = _swap_in(assembly, tally, progress.best_plan, match, overlaps == 1)
                 plan = _fill_gaps(assembly, tally, plan, agenda.sequence, units)
-                key = _key_of(assembly, plan)
-                estimate = -np.inf if key in tried else known_score(orderer, agenda, plan)
-                tried.add(key)
-                if passes(agenda, estimate):
+                estimate = known_score(orderer, agenda, plan)
+                if passes(agenda, estimate) and _is_new(assembly, plan, ordered):
                     finish(orderer, beam, agenda, plan, estimate)
                 else:
                     tally.plans = plans
@@ -75,9 +81,13 @@ def _keeps(assembly: Assembly, match: int, units: np.ndarray) -> bool:
 
 
 @inline
-def _key_of(assembly: Assembly, plan: int) -> int:
-    """The same for every order of its matches."""
+def _is_new(assembly: Assembly, plan: int, keys: np.ndarray) -> bool:
+    """Adds its key, which is the same for every order of its matches."""
     key = 0
     while plan != NONE:
         key, plan = key + mix(1, assembly.plans[plan].match + 1), assembly.plans[plan].previous
-    return key
+    slot = slot_of(key, len(keys))
+    while keys[slot] not in (0, key | 1):
+        slot = next_slot(slot, len(keys))
+    new, keys[slot] = keys[slot] == 0, key | 1
+    return new

@@ -3,6 +3,7 @@
 import functools
 import math
 import random
+import weakref
 
 import kenlm
 import numpy as np
@@ -15,6 +16,7 @@ from qpd_core.syntax.trees import has_cycle, lift, random_tree
 from qpd_core.systems.system import SearchSettings
 from qpd_core.systems.treelet import Treelet
 from qpd_core.treelet.estimates import estimate
+from qpd_core.treelet.hypotheses import new_store
 from qpd_core.treelet.plans import new_assembly
 from qpd_core.treelet.settings import TreeletSearchSettings
 from tests.support.literal_treelets import Exhaustive
@@ -103,7 +105,7 @@ def test_swaps_take_a_greedy_start_most_of_the_way_to_the_best(treelet_run, over
     [{}, {"greedy_above": 0, "order_model": "swap-challenge"}, {"pairs_per_node": 3, "min_ratio": 0.5, "list_size": 1}],
 )
 def test_pruned_searches_translate_any_tree(treelet_run, decoder, settings):
-    system, chance = opened(treelet_run, decoder=decoder, orderings=20, **settings), random.Random(0)
+    system, chance = opened(treelet_run, decoder=decoder, orderings=20, swaps=20, **settings), random.Random(0)
     for heads in [[0], [0] * 4, [0, *[1] * 20], [*[70] * 69, 0], *(random_tree(12, chance) for _ in range(5))]:
         sentence = Sentence(chance.choices("abcdq", k=len(heads)), heads)
         found = search(system, sentence, random_case(treelet_run, len(heads))[1], 3)
@@ -112,3 +114,21 @@ def test_pruned_searches_translate_any_tree(treelet_run, decoder, settings):
         assert tree.count(0) == 1 and not has_cycle(tree) and lift(tree)[1] == 0
         for side, words in enumerate((sentence.words, tokens)):
             assert {word for treelet in treelets for word in treelet.words[side]} == set(range(len(words)))
+
+
+@pytest.mark.parametrize("decoder", ["bottom-up", "a-star"])
+def test_a_search_that_runs_out_of_room_starts_over_and_frees_its_arrays(treelet_run, decoder, monkeypatch):
+    system, chance, stores = opened(treelet_run, decoder=decoder), random.Random(0), []
+    case = Sentence(chance.choices("abcd", k=12), random_tree(12, chance)), random_case(treelet_run, 1)[1]
+    expected = search(system, *case, 5).scores
+
+    def watched_store(*sizes):
+        store = new_store(*sizes)
+        stores.append(weakref.ref(store.steps))
+        return store
+
+    monkeypatch.setattr("qpd_core.treelet.decoder._first_room", lambda *_: 64)
+    monkeypatch.setattr("qpd_core.treelet.decoder.new_store", watched_store)
+    assert search(system, *case, 5).scores == pytest.approx(expected)
+    assert len(stores) > 2
+    assert all(steps() is None for steps in stores)
