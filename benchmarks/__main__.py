@@ -8,8 +8,10 @@ from benchmarks import (
     compression,
     faults,
     hierarchical,
+    hmm_alignment,
     latent,
     neural,
+    parallelism,
     phrase_dependencies,
     quality,
     raw_text,
@@ -37,6 +39,8 @@ COMMANDS = (
     treelets.learning_curve,
     alignment.configurations,
     alignment.aligners,
+    hmm_alignment.against_eflomal,
+    hmm_alignment.other_languages,
     alignment.aligner_speed,
     alignment.links_and_bleu,
     against_moses.moses,
@@ -51,6 +55,7 @@ COMMANDS = (
     scaling.scaling,
     scaling.pruning,
     scaling.steps,
+    parallelism.parallelism,
     faults.faults,
 )
 

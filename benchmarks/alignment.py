@@ -17,10 +17,12 @@ from benchmarks.corpora import SHARED, WORK, Corpus, CorpusName
 from benchmarks.measuring import with_cpu_seconds
 from benchmarks.runs import EXACT_MODEL, dev_and_test_bleu
 from benchmarks.tables import Row, print_markdown, whole
-from qpd_core.align.corpus import seed_pairs, train_quasi
+from qpd_core.align.aligner import SentencePair
+from qpd_core.align.corpus import combined, seed_pairs, train_quasi
 from qpd_core.align.quasi.aligner import Aligned, Seeded
 from qpd_core.align.settings import (
     AS_PUBLISHED,
+    HMM,
     QUASI,
     AlignmentSettings,
     Configuration,
@@ -28,9 +30,9 @@ from qpd_core.align.settings import (
     SeedMethod,
     Symmetrisation,
 )
-from qpd_core.align.symmetrise import alignment_scores, symmetrise
+from qpd_core.align.symmetrise import alignment_scores
 from qpd_core.formats.conllu import read_trees
-from qpd_core.formats.links import read_gold
+from qpd_core.formats.links import GoldLinks, read_gold
 from qpd_core.formats.trees import Tree
 from qpd_core.text.lines import read_lines
 from qpd_pipelines import train
@@ -61,6 +63,7 @@ IMPROVEMENTS = {
     "and jumps": QuasiSettings(start="ibm4", agreement=False),
     "and agreement": QuasiSettings(start="ibm4"),
     "and from eflomal (the default)": QuasiSettings(),
+    "or from hmm": QuasiSettings(start=HMM),
 }
 """From the paper's model to ours. Each adds to the one before."""
 
@@ -98,13 +101,16 @@ def _growing_grammars(pairs: Sequence[Seeded], folder: Path, start: SeedMethod) 
     yield [f"`{start}`", "", _error_rates(pairs).forward]
 
 
-def aligners(size: Size) -> None:
+def aligners(size: Size, methods: str = ",".join(get_args(SeedMethod))) -> None:
     """Show the AER of each aligner from text alone: forward, backward and symmetrised."""
     rows = []
-    for method in get_args(SeedMethod):
+    chosen = [method for method in get_args(SeedMethod) if method in methods.split(",")]
+    for method in chosen:
         _, pairs = _seeded_pairs(size, method)
         rows.append([f"`{method}`", *_error_rates(pairs)])
     for name, settings in IMPROVEMENTS.items():
+        if settings.start not in chosen:
+            continue
         folder, pairs = _seeded_pairs(size, settings.start)
         aligner = train_quasi(pairs, folder, settings)
         rows.append([f"`{QUASI}`, {name}", *_error_rates(aligner.align(pairs[:GOLD_PAIRS]))])
@@ -137,15 +143,26 @@ def aligner_speed(
     print_markdown(["Work", "Pairs a second"], rows)
 
 
-def links_and_bleu(corpus: CorpusName) -> None:
-    """Train `phrase` from text alone, with eflomal's links and with those of the quasi-synchronous aligner."""
+def links_and_bleu(corpus: CorpusName, methods: str = f"{HMM},eflomal,{QUASI}") -> None:
+    """Train `phrase` from text alone, with the links of each aligner."""
     data = Corpus(corpus)
     rows = []
-    for method in ("eflomal", QUASI):
+    for method in methods.split(","):
         settings = data.settings(annotated=False) | EXACT_MODEL | {"systems": ["phrase"], "aligner": {"method": method}}
         scores = train(data.experiment(method, settings))
         rows.append([f"`{method}`", *dev_and_test_bleu(scores, "phrase")])
     print_markdown(["Aligner", "Dev BLEU", "Test BLEU"], rows)
+
+
+def hansards_and_europarl(size: int) -> list[SentencePair]:
+    english = _gold_sentences("en") + _europarl_sentences("en")[:size]
+    french = _gold_sentences("fr") + _europarl_sentences("fr")[:size]
+    return list(zip(english, french, strict=True))
+
+
+def hansards_links() -> list[GoldLinks]:
+    sentence_pairs = zip(_gold_sentences("en"), _gold_sentences("fr"), strict=True)
+    return read_gold(str(GOLD / "gold.links"), [(len(english), len(french)) for english, french in sentence_pairs])
 
 
 def _seeded_pairs(size: int, method: SeedMethod) -> tuple[Path, list[Seeded]]:
@@ -153,9 +170,7 @@ def _seeded_pairs(size: int, method: SeedMethod) -> tuple[Path, list[Seeded]]:
     folder = WORK / "alignment" / f"{size}-{method}"
     pairs_file = folder / "pairs.pickle"
     if not pairs_file.exists():
-        english = _gold_sentences("en") + _europarl_sentences("en")[:size]
-        french = _gold_sentences("fr") + _europarl_sentences("fr")[:size]
-        seeded = seed_pairs(list(zip(english, french, strict=True)), NO_TREES, AlignmentSettings(method), folder)
+        seeded = seed_pairs(hansards_and_europarl(size), NO_TREES, AlignmentSettings(method), folder)
         pairs_file.write_bytes(pickle.dumps(seeded))
     return folder, pickle.loads(pairs_file.read_bytes())
 
@@ -176,13 +191,11 @@ def _given_english_trees(size: int) -> list[Tree]:
 
 def _error_rates(pairs: Sequence[Seeded | Aligned]) -> ErrorRates:
     """`pairs` must begin with the gold pairs."""
-    sentence_pairs = zip(_gold_sentences("en"), _gold_sentences("fr"), strict=True)
-    lengths = [(len(english), len(french)) for english, french in sentence_pairs]
-    gold = read_gold(str(GOLD / "gold.links"), lengths)
+    gold = hansards_links()
 
     def error_rate(symmetrisation: Symmetrisation, lines: range) -> float:
-        links_and_gold = [(symmetrise(*pairs[line].links, symmetrisation), gold[line]) for line in lines]
-        return alignment_scores(links_and_gold)["aer"]
+        links = combined([pairs[line].links for line in lines], symmetrisation)
+        return alignment_scores(zip(links, gold[lines.start : lines.stop], strict=True))["aer"]
 
     test_lines = range(DEV_PAIRS, GOLD_PAIRS)
     return ErrorRates(

@@ -32,7 +32,7 @@ def capitals(model: Annotated[Path, typer.Argument(help="A model of raw Europarl
     print_markdown(["Source", "BLEU, case aside"], rows)
 
 
-def markup(aligner: str = "eflomal", exact: Exact = False) -> None:
+def markup(aligner: str = "hmm", exact: Exact = False) -> None:
     """Train `phrase` on Python's French documentation, but for its tutorial, and translate that."""
     folder = WORK / "python-docs-en-fr"
     tutorial, others = documentation_pairs("en", "fr")

@@ -1,37 +1,79 @@
 """What each step of a run costs, and how that grows with the corpus."""
 
+import json
+import shutil
+import subprocess
+import time
+from itertools import islice
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from benchmarks.corpora import Corpus, CorpusName
-from benchmarks.runs import EXACT_MODEL, Exact, Run, dev_and_test_bleu, recorded_steps
+from benchmarks.corpora import Corpus, CorpusName, write_lines
+from benchmarks.measuring import QPD, Command, folder_bytes
+from benchmarks.parallelism import parallelism
+from benchmarks.runs import EXACT_MODEL, Exact, Run, dev_and_test_bleu, is_finished, recorded_steps
 from benchmarks.tables import Row, print_markdown, whole
-from qpd_pipelines import train
+from qpd_core.text.lines import read_lines
 from qpd_pipelines.report.writing import usage_by_kind
 
 NEGLIGIBLE_SECONDS = 3
 """A quicker step gets no row of its own, but counts in the total."""
 MOST_PRUNED = {"min_occurrences": 4, "min_count": 2}
-"""The keys of [dependencies] that the largest corpora get by default."""
+"""The thresholds of [dependencies] that a corpus of five million words gets by default."""
 
 Usage = dict[str, float]
 
 
-def scaling(corpus: CorpusName = "europarl-fr-en-raw", exact: Exact = False) -> None:
-    """Train `qpd` on a whole corpus and on its first tenth, and compare the cost of each step."""
+def scaling(
+    corpus: CorpusName = "europarl-fr-en-raw",
+    text: Annotated[
+        Path | None, typer.Option(help="A folder with `train.SOURCE.gz` and `train.TARGET.gz`, to train on instead.")
+    ] = None,
+    sizes: Annotated[str, typer.Option(help="`tenth`, `whole`, or both with a comma.")] = "tenth,whole",
+    exact: Exact = False,
+) -> None:
+    """Train `qpd` from text alone on every tenth pair of a corpus and on all of it, and compare each step's cost."""
     data = Corpus(corpus)
-    first_tenth = data.first_pairs("train", len(data.sources("train")) // 10)
-    whole_corpus = data.settings() | (EXACT_MODEL if exact else {})
-    settings_by_run = {"whole": whole_corpus, "tenth": whole_corpus | {"train": first_tenth}}
-    rows = []
-    for name, settings in settings_by_run.items():
-        scores = train(data.experiment(name, settings))
-        for system in scores:
-            rows.append([name, system, *dev_and_test_bleu(scores, system)])
-    print_markdown(["Run", "System", "Dev BLEU", "Test BLEU"], rows)
-    steps(data.work / "whole", data.work / "tenth")
+    languages = {"source": data.source, "target": data.target}
+    settings = data.settings(annotated=False) | (EXACT_MODEL if exact else {})
+    files = settings["train"]
+    if text:
+        files = {side: str(text.absolute() / f"train.{language}.gz") for side, language in languages.items()}
+    tenth = {
+        side: str(write_lines(data.work / f"input/tenth.{side}", islice(read_lines(file), 9, None, 10)))
+        for side, file in files.items()
+    }
+
+    for size in sizes.split(","):
+        events = data.work / f"{size}-events"
+        events.mkdir(parents=True, exist_ok=True)
+        logging = {"enabled": "true", "compress": "false", "dir": str(events)}
+        spark = {"conf": {f"spark.eventLog.{key}": value for key, value in logging.items()}}
+        experiment = data.experiment(size, settings | {"train": tenth if size == "tenth" else files, "spark": spark})
+        most_disk = _peak_disk_bytes([*QPD, "train", experiment], data.work)
+        scores = json.loads((data.work / size / "scores.json").read_bytes())
+        print_markdown(
+            ["System", "Dev BLEU", "Test BLEU"], ([name, *dev_and_test_bleu(scores, name)] for name in scores)
+        )
+        model_bytes = folder_bytes(data.work / size / "model")
+        print(f"The disk grew by at most {most_disk / 1e9:.1f} GB. The model takes {model_bytes / 1e6:,.0f} MB.")
+        steps(data.work / size, data.work / "tenth" if size == "whole" and is_finished(data.work / "tenth") else None)
+        parallelism(events)
+
+
+def _peak_disk_bytes(command: Command, folder: Path) -> int:
+    """Run a command, and return the most that the folder's disk grew by. Spark's shuffles must be on that disk too."""
+    at_start = shutil.disk_usage(folder).used
+    most = at_start
+    with subprocess.Popen([str(word) for word in command]) as process:
+        while process.poll() is None:
+            most = max(most, shutil.disk_usage(folder).used)
+            time.sleep(1)
+    if process.returncode:
+        raise typer.Exit(process.returncode)
+    return most - at_start
 
 
 def pruning(corpus: CorpusName) -> None:

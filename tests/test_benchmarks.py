@@ -9,6 +9,7 @@ import pytest
 from benchmarks import corpora, runs
 from benchmarks.corpora import Corpus, write_lines
 from benchmarks.measuring import folder_bytes, peak_memory, timed
+from benchmarks.parallelism import timeline_of
 from benchmarks.runs import Run
 from benchmarks.scoring import quality, unseen_lines
 from qpd_core.base.errors import InputError
@@ -144,3 +145,20 @@ def test_an_exact_run_has_its_own_folder_and_starts_from_the_default_one(corpus,
         compact.settings() | runs.EXACT_MODEL | {"tuning": {"seed": 2}}
     )
     assert not runs.EXACT_MODEL.keys() & compact.settings().keys()
+
+
+def test_a_speed_up_is_held_back_by_the_driver_and_by_the_longest_task():
+    def task(stage, start, end):
+        times = {"Launch Time": 1000 * start, "Finish Time": 1000 * end}
+        return {"Event": "SparkListenerTaskEnd", "Stage ID": stage, "Task Info": times}
+
+    shared = {"spark.job.description": "Tokenising (8 partitions)"}
+    events = [
+        {"Event": "SparkListenerApplicationStart", "Timestamp": 0},
+        {"Event": "SparkListenerJobStart", "Stage IDs": [0], "Properties": shared},
+        *[task(0, 1, 9), task(0, 1, 9), task(1, 10, 16), task(1, 10, 11), task(1, 11, 12)],
+        {"Event": "SparkListenerApplicationEnd", "Timestamp": 19_000},
+    ]
+    timeline = timeline_of(events)
+    assert (timeline.serial_seconds, timeline.seconds_on_one_core) == (5, 29)
+    assert [timeline.seconds_on(cores) for cores in (1, 2, 16)] == [29, 19, 5 + 2 + 6]

@@ -9,6 +9,8 @@ from pathlib import Path
 import pytest
 
 from qpd_core import Translator
+from qpd_core.align.settings import AlignmentSettings
+from qpd_jobs.corpus.alignment import settings_for
 from qpd_jobs.corpus.text_method import text_method
 from qpd_jobs.run import Run
 from qpd_pipelines import train
@@ -70,6 +72,15 @@ def test_a_run_keeps_its_tokeniser_and_so_does_one_that_extends_it(stored, tmp_p
     assert text_method(Run(str(tmp_path / "next"), run)) == right
     assert text_method(run) == right
     assert text_method(Run(str(tmp_path / "new"))) == "raw"
+
+
+def test_a_run_keeps_its_default_aligner_and_so_does_one_that_extends_it(stored, tmp_path):
+    run = Run(str(stored / "run"))
+    right = "eflomal" if is_first_format(stored) else "hmm"
+    assert settings_for(run, AlignmentSettings()).method == right
+    assert settings_for(Run(str(tmp_path / "next"), run), AlignmentSettings()).method == right
+    assert settings_for(Run(str(tmp_path / "new")), AlignmentSettings()).method == "hmm"
+    assert settings_for(run, AlignmentSettings("ibm4")).method == "ibm4"
 
 
 def test_training_a_run_of_format_1_makes_it_compact_without_aligning_or_parsing(tmp_path):

@@ -16,9 +16,11 @@ from qpd_core.runtime.model import open_model
 from qpd_core.syntax.parsers import save_parser
 from qpd_core.syntax.settings import ClusterSettings, InductionSettings
 from qpd_core.syntax.training import induce_parser
-from qpd_core.system.components import LANGUAGE_MODEL, VOCABULARY
+from qpd_core.system.components import LANGUAGE_MODEL
 from qpd_jobs.corpus import alignment, quasi_alignment, syntax
-from qpd_jobs.corpus.language_model import estimate_language_model, export_arpa
+from qpd_jobs.corpus.arpa_export import export_arpa
+from qpd_jobs.corpus.compact_ngrams import compile_ngrams
+from qpd_jobs.corpus.language_model import estimate_language_model
 from qpd_jobs.corpus.reading import ANNOTATIONS, Shard, store_corpus
 from qpd_jobs.corpus.tokenising import CleaningSettings, prepare_corpus
 from qpd_jobs.corpus.vocabulary import count_words
@@ -52,17 +54,16 @@ def corpus(
     store_corpus(run, shards)
     corpus_sizes = prepare_corpus(CLUSTER, run, shards, CleaningSettings(), frozenset())
     vocabulary_sizes = count_words(CLUSTER, run)
-    run.publish(run.component(VOCABULARY))
     print(corpus_sizes | vocabulary_sizes)
 
 
-def align(output: Output, method: Method = "eflomal", seed: int = AlignmentSettings.seed) -> None:
+def align(output: Output, method: Method | None = None, seed: int = AlignmentSettings.seed) -> None:
     """Link the words of each pair, unless links were given."""
-    run = open_run(output, needed="corpus", written="alignments aligner_seeds aligner_trees")
+    run = open_run(output, needed="corpus", written="alignments aligner_counts aligner_seeds aligner_trees")
     if _was_given(run, "links"):
         print(alignment.align_corpus(CLUSTER, run, None))
         return
-    settings = AlignmentSettings(method, seed=seed)
+    settings = alignment.settings_for(run, AlignmentSettings(method, seed=seed))
     for component in alignment.ALIGNERS:
         forget_component(run, component)
     alignment.train_aligners(CLUSTER, run, settings)
@@ -94,10 +95,13 @@ def language_model(
     run = open_run(output, needed="corpus", written="ngrams")
     facts = estimate_language_model(CLUSTER, run, NgramSettings(order))
     print(facts)
-    export_arpa(run, facts["ngram_counts"], run.arpa)
-    compile_arpa(str(run.arpa), run.component(LANGUAGE_MODEL), "exact" if exact_model else "pruned")
+    export_arpa(CLUSTER, run, facts["ngram_counts"], run.arpa)
     run.publish(run.arpa)
-    run.publish(run.component(LANGUAGE_MODEL))
+    if exact_model:
+        compile_arpa(str(run.arpa), run.component(LANGUAGE_MODEL))
+        run.publish(run.component(LANGUAGE_MODEL))
+    else:
+        compile_ngrams(CLUSTER, run, facts["ngram_counts"])
 
 
 def candidates(output: Output, system: str = "qpd", k: Annotated[int, typer.Option(min=1)] = 150) -> None:

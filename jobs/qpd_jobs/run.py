@@ -16,7 +16,7 @@ import hashlib
 import json
 import uuid
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 from typing import Any
@@ -27,6 +27,7 @@ from qpd_core.base.errors import InputError
 from qpd_core.base.folders import locked, private_folder
 from qpd_core.system.components import Components
 from qpd_core.system.description import MODEL_FILE
+from qpd_jobs.engine.scratch import Scratch, scratch_at
 from qpd_jobs.engine.storage import Place
 from qpd_jobs.engine.tables import StoredTable
 from qpd_schemas.corpus import CORPUS, RAW_CORPUS
@@ -136,6 +137,10 @@ class Run:
             (component / file.removeprefix(f"{winner.inner}/")).link_to(self.place / file)
         with suppress(OSError):  # An attempt that lost may still be writing. The next adoption clears what it leaves.
             drafts.remove()
+
+    def scratch(self, name: str) -> AbstractContextManager[Scratch]:
+        """A folder for one job's pieces, which lasts as long as the block. Each job has a name of its own."""
+        return scratch_at(self.place_of(self.components / f".{name}.scratch"))
 
     def _drafts_of(self, name: str) -> Path:
         return self.components / f".{name}.drafts"

@@ -17,20 +17,27 @@ from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import TypeVar
 
+import pyarrow as pa
 from threadpoolctl import threadpool_limits
 
-from qpd_core.align.aligner import Aligner, SentencePair, train_aligner
+from qpd_core.align.aligner import Aligner, SentencePair
+from qpd_core.align.hmm.aligner import HmmAligner, train_hmm
+from qpd_core.align.hmm.words import encode
 from qpd_core.align.quasi.aligner import DIRECTIONS, Aligned, DirectedLinks, QuasiAligner, Seeded
 from qpd_core.align.quasi.start import start_aligner
-from qpd_core.align.settings import QUASI, AlignmentSettings, QuasiSettings
-from qpd_core.align.symmetrise import symmetrise
+from qpd_core.align.settings import HMM, QUASI, AlignmentSettings, QuasiSettings, SeedMethod, Symmetrisation
+from qpd_core.align.symmetrise import Links, symmetrise
+from qpd_core.align.thot_aligner import Direction, ThotAligner, train_direction
+from qpd_core.base.component import Component, write_component
 from qpd_core.base.in_order import map_in_order
 from qpd_core.formats.links import Link
 from qpd_core.formats.trees import Tree
 from qpd_core.syntax.settings import InductionSettings
 
 PAIRS_PER_BATCH = 2000
+Pair = TypeVar("Pair")
 GivenTrees = tuple[Sequence[Tree] | None, Sequence[Tree] | None]
 """The trees of the sources and those of the targets, where the caller has them."""
 
@@ -50,7 +57,14 @@ def align_pairs(
             directed = [aligned.links for aligned in align_quasi(aligner, seeded)]
         else:
             directed = _directed_links(pairs, settings, folder)
-    return [symmetrise(forward, backward, settings.symmetrisation) for forward, backward in directed]
+    return combined(directed, settings.symmetrisation)
+
+
+def combined(directed: Sequence[DirectedLinks], method: Symmetrisation) -> list[list[Link]]:
+    """Each pair's symmetrised links."""
+    forward = Links.of([forward for forward, _ in directed])
+    backward = Links.of([backward for _, backward in directed])
+    return symmetrise(forward, backward, method).as_lists()
 
 
 def seed_pairs(
@@ -82,11 +96,7 @@ def train_quasi(
 
     `forward_only` drops the backward direction, unless the forward one needs it to agree with.
     """
-
-    def seed_aligner(direction: int) -> Aligner:
-        return Aligner(folder / DIRECTIONS[direction], settings.start)
-
-    aligner = start_aligner(partial(_batches, pairs), seed_aligner, settings)
+    aligner = start_aligner(partial(_batches, pairs), _open_aligner(folder, settings.start), settings)
     if forward_only and not settings.agreement:
         aligner = replace(aligner, directions=aligner.directions[:1])
 
@@ -107,11 +117,34 @@ def align_quasi(aligner: QuasiAligner, pairs: Sequence[Seeded]) -> list[Aligned]
     return aligned
 
 
+def _open_aligner(folder: Path, method: SeedMethod) -> Aligner:
+    if method == HMM:
+        return HmmAligner(Component(folder / HMM).array("table"))
+    forward_folder, backward_folder = (folder / direction for direction in DIRECTIONS)
+    return ThotAligner(forward_folder, backward_folder, method)
+
+
 def _directed_links(pairs: Sequence[SentencePair], settings: AlignmentSettings, folder: Path) -> list[DirectedLinks]:
-    """Train and apply each direction's aligner in a process of its own. The aligners stay in the folder."""
+    """Train an aligner that needs no trees, and apply it. It stays in the folder."""
+    if settings.seed_method == HMM:
+        return _hmm_links(pairs, folder)
     with _two_processes() as processes:
         forward, backward = processes.map(partial(_align_one_direction, pairs, settings, folder), DIRECTIONS)
     return list(zip(forward, backward, strict=True))
+
+
+def _hmm_links(pairs: Sequence[SentencePair], folder: Path) -> list[DirectedLinks]:
+    columns = [
+        (pa.array([" ".join(source) for source, _ in batch]), pa.array([" ".join(target) for _, target in batch]))
+        for batch in _batches(pairs)
+    ]
+    aligner = train_hmm([encode(*batch) for batch in columns], _thread_count())
+    with write_component(folder / HMM) as writer:
+        writer.save("table", aligner.table)
+    links: list[DirectedLinks] = []
+    for forward, backward in map_in_order(lambda batch: aligner.links(*batch), columns, _thread_count()):
+        links += zip(forward.as_lists(), backward.as_lists(), strict=True)
+    return links
 
 
 def _align_one_direction(
@@ -124,10 +157,10 @@ def _align_one_direction(
     forward = direction == "forward"
     training_pairs = pairs if forward else [(target, source) for source, target in pairs]
     with threadpool_limits(1):
-        train_aligner(training_pairs, settings, folder / direction)
-        aligner = Aligner(folder / direction, settings.seed_method)
-        links_of = aligner.links if forward else aligner.backward_links
-        return [links_of(pair) for pair in pairs]
+        train_direction(training_pairs, settings, folder / direction)
+        aligner = Direction(folder / direction, settings.seed_method)
+        links = Links.of([aligner.links(pair) for pair in training_pairs])
+    return (links if forward else links.reversed()).as_lists()
 
 
 def _induced_trees(sentences: Sequence[Sequence[str]]) -> list[Tree]:
@@ -143,7 +176,7 @@ def _induced_trees(sentences: Sequence[Sequence[str]]) -> list[Tree]:
     return [parser.parse(words) for words in sentences]
 
 
-def _batches(pairs: Sequence[Seeded]) -> list[Sequence[Seeded]]:
+def _batches(pairs: Sequence[Pair]) -> list[Sequence[Pair]]:
     return [pairs[start : start + PAIRS_PER_BATCH] for start in range(0, len(pairs), PAIRS_PER_BATCH)]
 
 

@@ -5,9 +5,10 @@ from typing import Annotated, Final, Literal, get_args
 
 from annotated_types import Ge, Le
 
-SeedMethod = Literal["eflomal", "fast-align", "ibm4"]
+SeedMethod = Literal["hmm", "eflomal", "fast-align", "ibm4"]
 """The aligners that need no trees. Each works alone, or gives the quasi-synchronous aligner its seed links."""
-Method = Literal["eflomal", "fast-align", "ibm4", "quasi-synchronous"]
+Method = Literal["hmm", "eflomal", "fast-align", "ibm4", "quasi-synchronous"]
+HMM: Final = "hmm"
 QUASI: Final = "quasi-synchronous"
 Symmetrisation = Literal[
     "grow-diag-final-and", "grow-diag-final", "grow-diag", "intersection", "union", "forward", "backward"
@@ -60,8 +61,9 @@ AS_PUBLISHED = QuasiSettings(start="ibm4", agreement=False, jumps=False, decodin
 class AlignmentSettings:
     """Settings of the aligner, which links the words of each pair whose links are not given."""
 
-    method: Method = "eflomal"
-    """The aligner. All ignore case. `quasi-synchronous` makes the fewest errors, but needs trees and more time.
+    method: Method | None = None
+    """The aligner. All ignore case. The default is `hmm`, but a run that began with the first release keeps `eflomal`.
+    `quasi-synchronous` is the grammar of Smith and Eisner (2006), which needs trees and more time. `eflomal`,
     `fast-align` and `ibm4` are baselines. `ibm4` makes five passes each of Model 1 and the HMM, then three each of
     Models 3 and 4, or one each above 30,000 pairs."""
     symmetrisation: Symmetrisation = "grow-diag-final-and"
@@ -70,12 +72,14 @@ class AlignmentSettings:
     seed: Annotated[int, Ge(0)] = 1
     """The random seed of eflomal's sampler. Change it to see how much of a result is chance."""
     sample_words: Annotated[int, Ge(1)] = 10_000_000
-    """The aligner learns from a sample of about this many source words, and is then applied to the whole corpus.
-    Lower it to save time and memory. Raise it if rare words of a larger corpus are badly aligned."""
+    """Every aligner but `hmm` learns from a sample of about this many source words, and is then applied to the whole
+    corpus. Lower it to save time and memory. Raise it if rare words of a larger corpus are badly aligned."""
     quasi_synchronous: QuasiSettings = field(default_factory=QuasiSettings)
     """The settings that only the method `quasi-synchronous` reads."""
 
     @property
     def seed_method(self) -> SeedMethod:
         """The method itself, or the one that the grammar starts from."""
-        return self.quasi_synchronous.start if self.method == QUASI else self.method
+        if self.method == QUASI:
+            return self.quasi_synchronous.start
+        return self.method or HMM

@@ -23,6 +23,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from qpd_core.base.errors import InputError
+from qpd_core.text.vocabulary import as_lines
 
 LINES_PER_BATCH = 500_000
 KENLM_BINARY_MARK = b"mmap lm "
@@ -157,26 +158,27 @@ def write_arpa(
     path: Path, sizes: Sequence[int], ngrams_of: Callable[[int], Iterable[tuple[pa.Array, pa.Array, pa.Array]]]
 ) -> None:
     """`ngrams_of(order)` gives batches of escaped n-grams with their log probabilities and back-off weights."""
-    highest_order = len(sizes)
+
+    def lines_of(order: int) -> Iterator[bytes]:
+        for ngrams, probabilities, backoffs in ngrams_of(order):
+            yield arpa_lines(ngrams, probabilities, backoffs, order < len(sizes))
+
+    write_arpa_lines(path, sizes, lines_of)
+
+
+def write_arpa_lines(path: Path, sizes: Sequence[int], lines_of: Callable[[int], Iterable[bytes]]) -> None:
+    """`lines_of(order)` gives what `arpa_lines` made of each batch of that order."""
     with path.open("wb") as file:
         file.write(b"\\data\\\n")
         for order, size in enumerate(sizes, 1):
             file.write(b"ngram %d=%d\n" % (order, size))
-        for order in range(1, highest_order + 1):
+        for order in range(1, len(sizes) + 1):
             file.write(b"\n\\%d-grams:\n" % order)
-            for ngrams, probabilities, backoffs in ngrams_of(order):
-                columns = [probabilities, ngrams]
-                if order < highest_order:
-                    columns.append(backoffs)
-                _write_lines(file, columns)
+            file.writelines(lines_of(order))
         file.write(b"\n\\end\\\n")
 
 
-def _write_lines(file: IO[bytes], columns: Sequence[pa.Array]) -> None:
-    """Write a tab-separated line for each row. Arrow joins them, so that no Python string is made for a line."""
-    texts = [column.cast(pa.string()) for column in columns]
-    lines = pc.binary_join_element_wise(*texts, "\t")
-    if len(lines):
-        as_one_list = pa.ListArray.from_arrays([0, len(lines)], lines)
-        file.write(pc.binary_join(as_one_list, "\n")[0].as_buffer())
-        file.write(b"\n")
+def arpa_lines(ngrams: pa.Array, probabilities: pa.Array, backoffs: pa.Array, has_backoffs: bool) -> bytes:
+    """The highest order has no back-off weights."""
+    columns = [probabilities, ngrams, backoffs] if has_backoffs else [probabilities, ngrams]
+    return as_lines(pc.binary_join_element_wise(*(column.cast(pa.string()) for column in columns), "\t"))

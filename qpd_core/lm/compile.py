@@ -90,10 +90,17 @@ def writing_model(
 
     if is_exact:
         link_states(slots)
-        return
-    kept = scratch_array(writer.folder, slot_count, np.bool_)
+    else:
+        store_compactly(writer, name, slots, word_count, sizes, storage)
+
+
+def store_compactly(
+    writer: ComponentWriter, name: str, slots: np.ndarray, word_count: int, sizes: Sequence[int], storage: Storage
+) -> None:
+    """From SLOT[] with no states. The unigrams come first, by word, and the other n-grams may be in any order."""
+    kept = scratch_array(writer.folder, len(slots), np.bool_)
     if storage == "pruned" and sum(sizes) >= FEWEST_TO_PRUNE:
-        prune(slots, kept, scratch_array(writer.folder, slot_count, CONTEXT_SUMS))
+        prune(slots, kept, scratch_array(writer.folder, len(slots), CONTEXT_SUMS))
     else:
         np.not_equal(slots["context"], ABSENT, out=kept)
     kept_counts = writer.facts.setdefault("kept_ngram_counts", {})

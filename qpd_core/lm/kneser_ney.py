@@ -4,7 +4,7 @@ It is called in this order:
 
     windows = count_windows(sentences, order)        # for each partition of the text; then sum and shard them
     statistics = gather_statistics(shard)            # for each shard
-    smoothing = choose_smoothing(all_statistics)     # once
+    smoothing = choose_smoothing(all_statistics, ...)  # once
     estimate(shard, smoothing, min_counts)           # for each shard; then sum the results by n-gram
 
 A *window* is a word with its history. Its columns are the previous word, the word itself, and then the rest of the
@@ -14,6 +14,9 @@ extensions to the left.
 A *shard* holds all the windows of some previous words. That puts an n-gram in one shard with its extensions to the
 left, with the other n-grams of its context, and with its suffixes down to the bigram. Those are all that its estimate
 needs, apart from the discounts and the unigrams, which the shards share.
+
+A very frequent previous word is *split*: its windows are dealt out to several shards by the word before it. Those
+shards hold whole n-grams from trigrams up, but only part of each bigram's count, so the bigrams are shared too.
 """
 
 from collections.abc import Iterator, Sequence
@@ -43,6 +46,12 @@ _PREVIOUS, _WORD = range(2)
 """The first columns of a window."""
 
 
+class Shard(NamedTuple):
+    windows: Counts
+    is_split: bool
+    """Whether its previous words are split ones."""
+
+
 class Level(NamedTuple):
     """The n-grams of one order in a shard."""
 
@@ -62,7 +71,20 @@ class Statistics(NamedTuple):
     counts_of_counts: np.ndarray
     """int64[order - 1, 4]: from bigrams up, how many n-grams have an adjusted count of one, two, three and four."""
     unigrams: Counts
-    """The raw and the adjusted count of each word."""
+    """The raw and the adjusted count of each word. A split shard leaves these to be taken from its bigrams."""
+    split_bigrams: Counts
+    """The same two counts of each bigram, if the shard is split."""
+
+
+class SplitBigrams(NamedTuple):
+    """The bigrams that start with a split word."""
+
+    keys: np.ndarray
+    """int64[bigrams]: both words in one number, sorted."""
+    probabilities: np.ndarray
+    """float64[bigrams]"""
+    estimates: list[Counts]
+    """As `estimate` gives them."""
 
 
 class Smoothing(NamedTuple):
@@ -74,6 +96,7 @@ class Smoothing(NamedTuple):
     """The orders that have `FALLBACK_DISCOUNTS`."""
     unigrams: Counts
     """The estimated unigrams, sorted, with one column of keys."""
+    split_bigrams: SplitBigrams
 
 
 def count_windows(sentences: Ragged, order: int) -> Counts:
@@ -97,23 +120,28 @@ def windows_of(words: np.ndarray, positions: np.ndarray, begin: np.ndarray | int
     return np.stack(columns, axis=1)
 
 
-def gather_statistics(windows: Counts) -> Statistics:
-    levels = list(_levels(windows))
+def gather_statistics(shard: Shard) -> Statistics:
+    levels = list(_levels(shard.windows))
     counts_of_counts = np.array([_counts_of_counts(level.adjusted) for level in levels])
-    # Each distinct bigram adds one to the adjusted count of its last word.
-    bigrams = levels[0]
-    raw_and_adjusted = np.stack([bigrams.raw, np.ones_like(bigrams.raw)], axis=1)
-    return Statistics(counts_of_counts, count(bigrams.keys[:, _WORD:], raw_and_adjusted))
+    bigrams = Counts(levels[0].keys, np.stack([levels[0].raw, levels[0].adjusted], axis=1))
+    no_bigrams = bigrams.select(slice(0))
+    if shard.is_split:
+        counts_of_counts[0] = 0
+        return Statistics(counts_of_counts, _last_words(no_bigrams), bigrams)
+    return Statistics(counts_of_counts, _last_words(bigrams), no_bigrams)
 
 
-def choose_smoothing(shards: Sequence[Statistics]) -> Smoothing:
-    """Estimate the discounts of every order, and the unigrams."""
-    seen = merge([shard.unigrams for shard in shards])
+def choose_smoothing(shards: Sequence[Statistics], min_counts: Sequence[int]) -> Smoothing:
+    """Estimate the discounts of every order, the unigrams, and the bigrams of the split words."""
+    split = merge([shard.split_bigrams for shard in shards])
+    split_raw, split_adjusted = split.sums.T
+    seen = merge([_last_words(split), *(shard.unigrams for shard in shards)])
     never_seen = Counts(np.array([[UNSEEN], [BEGIN]], np.int32), np.zeros((2, 2), np.int64))
     unigrams = merge([seen, never_seen])
     raw, adjusted = unigrams.sums.T
 
     from_bigrams_up = np.sum([shard.counts_of_counts for shard in shards], axis=0)
+    from_bigrams_up[0] += _counts_of_counts(split_adjusted)
     counts_of_counts = [_counts_of_counts(adjusted), *from_bigrams_up]
     discounts = np.zeros((len(counts_of_counts), 4))
     fallback_orders = []
@@ -128,44 +156,71 @@ def choose_smoothing(shards: Sequence[Statistics]) -> Smoothing:
     uniform_share = discount.sum() / (len(adjusted) - 1)
     probability = (adjusted - discount + uniform_share) / adjusted.sum()
     probability[unigrams.keys[:, 0] == BEGIN] = 1.0
-    sums = _sums(len(raw), count=raw, probability=probability, kept=1)
-    return Smoothing(discounts, fallback_orders, Counts(unigrams.keys, sums))
+    unigrams = Counts(unigrams.keys, _sums(len(raw), count=raw, probability=probability, kept=1))
+
+    level = Level(split.keys, split_raw, split_adjusted, suffix=split.keys[:, _WORD] - UNSEEN)
+    probability, estimates = _estimate_level(level, discounts[1], min_counts[1], _unigram_probabilities(unigrams))
+    split_bigrams = SplitBigrams(_as_numbers(split.keys), probability, estimates)
+    return Smoothing(discounts, fallback_orders, unigrams, split_bigrams)
 
 
-def estimate(windows: Counts, smoothing: Smoothing, min_counts: Sequence[int]) -> Iterator[Counts]:
+def estimate(shard: Shard, smoothing: Smoothing, min_counts: Sequence[int]) -> Iterator[Counts]:
     """From bigrams up, the probabilities of a shard's n-grams, and then the back-off weights of their contexts.
 
-    Keys are in reading order and padded. A context gets its own probability in another shard, as an n-gram.
-    Summing the results of all shards joins the two in one row.
+    Keys are in reading order. A context gets its own probability in another shard, as an n-gram. Padding and summing
+    the results of all shards joins the two in one row.
     """
-    highest_order = windows.keys.shape[1]
-    lower_probability = _unigram_probabilities(smoothing.unigrams)
-    for order, level in enumerate(_levels(windows), 2):
-        reading_order = [*range(order - 1, _WORD, -1), _PREVIOUS, _WORD]
-        ngrams = level.keys[:, reading_order]
-        context = group_numbers(ngrams[:, :-1])
-
-        # A pruned n-gram gives up its whole count to the lower order.
-        kept = level.raw >= min_counts[order - 1]
-        usual_discount = smoothing.discounts[order - 1, np.minimum(level.adjusted, 3)]
-        discount = np.where(kept, usual_discount, level.adjusted)
-
-        context_total = np.bincount(context, level.adjusted)
-        backoff = np.bincount(context, discount) / context_total
-        discounted = (level.adjusted - discount) / context_total[context]
-        probability = discounted + backoff[context] * lower_probability[level.suffix]
-        sums = _sums(len(ngrams), count=level.raw, probability=probability, kept=kept)
-        yield Counts(pad(ngrams, highest_order), sums)
-
-        contexts = np.empty((len(backoff), order - 1), np.int32)
-        contexts[context] = ngrams[:, :-1]
-        yield Counts(pad(contexts, highest_order), _sums(len(contexts), backoff=backoff))
-        lower_probability = probability
+    probability = _unigram_probabilities(smoothing.unigrams)
+    for order, level in enumerate(_levels(shard.windows), 2):
+        if order == 2 and shard.is_split:
+            shared = smoothing.split_bigrams
+            probability = shared.probabilities[shared.keys.searchsorted(_as_numbers(level.keys))]
+            continue
+        discounts = smoothing.discounts[order - 1]
+        probability, estimates = _estimate_level(level, discounts, min_counts[order - 1], probability)
+        yield from estimates
 
 
 def pad(ngrams: np.ndarray, order: int) -> np.ndarray:
     """Add columns of `NOTHING` on the right, up to `order` columns in all."""
     return np.pad(ngrams, ((0, 0), (0, order - ngrams.shape[1])), constant_values=NOTHING)
+
+
+def _estimate_level(
+    level: Level, discounts: np.ndarray, min_count: int, lower_probability: np.ndarray
+) -> tuple[np.ndarray, list[Counts]]:
+    """The plain probability of each n-gram, and the estimates of the n-grams and of their contexts."""
+    order = level.keys.shape[1]
+    reading_order = [*range(order - 1, _WORD, -1), _PREVIOUS, _WORD]
+    ngrams = level.keys[:, reading_order]
+    context = group_numbers(ngrams[:, :-1])
+
+    # A pruned n-gram gives up its whole count to the lower order.
+    kept = level.raw >= min_count
+    discount = np.where(kept, discounts[np.minimum(level.adjusted, 3)], level.adjusted)
+
+    context_total = np.bincount(context, level.adjusted)
+    backoff = np.bincount(context, discount) / context_total
+    discounted = (level.adjusted - discount) / context_total[context]
+    probability = discounted + backoff[context] * lower_probability[level.suffix]
+
+    contexts = np.empty((len(backoff), order - 1), np.int32)
+    contexts[context] = ngrams[:, :-1]
+    return probability, [
+        Counts(ngrams, _sums(len(ngrams), count=level.raw, probability=probability, kept=kept)),
+        Counts(contexts, _sums(len(contexts), backoff=backoff)),
+    ]
+
+
+def _last_words(bigrams: Counts) -> Counts:
+    """The raw and adjusted counts that bigrams give to words. Each distinct bigram adds one to the adjusted count."""
+    raw = bigrams.sums[:, 0]
+    return count(bigrams.keys[:, _WORD:], np.stack([raw, np.ones_like(raw)], axis=1))
+
+
+def _as_numbers(bigrams: np.ndarray) -> np.ndarray:
+    """int64[bigrams], which sort as the bigrams do."""
+    return (bigrams[:, _PREVIOUS].astype(np.int64) << 32) + (bigrams[:, _WORD] - UNSEEN)
 
 
 def _unigram_probabilities(unigrams: Counts) -> np.ndarray:

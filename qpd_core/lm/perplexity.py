@@ -1,56 +1,33 @@
-"""The perplexity of an ARPA model on held-out text, as KenLM reports it."""
+"""The perplexity of a compiled model on held-out text, as KenLM would report it."""
 
-import os
-import shutil
-import tempfile
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+import math
+from collections.abc import Sequence
 
-import kenlm
+import numpy as np
 
-from qpd_core.base.files import open_binary
-from qpd_core.text.escape import escape
-
-HIGHEST_ORDER = 6
-"""The highest order that KenLM's Python package can read."""
+from qpd_core.base.arrays.ragged import Ragged, from_rows, row, row_count
+from qpd_core.base.jit import kernel
+from qpd_core.lm.model import LanguageModel
+from qpd_core.lm.query import NgramModel, score_word
 
 
-def perplexity(arpa: str, sentences: Sequence[str]) -> dict[str, float]:
+def perplexity(model: LanguageModel, sentences: Sequence[str]) -> dict[str, float]:
     """The perplexity with and without the unknown words, and their number. Tokens are separated by spaces."""
-    model = _load(arpa)
-    scores = []
-    known_scores = []
-    for sentence in sentences:
-        for score, _, is_unknown in model.full_scores(escape(sentence)):
-            scores.append(score)
-            if not is_unknown:
-                known_scores.append(score)
+    words = from_rows([*model.encode(sentence.split()), model.ngrams.end] for sentence in sentences)
+    scores = _score_each_word(model.ngrams, words)
+    is_known = words.values != model.unknown
     return {
-        "perplexity": _perplexity_of(scores),
-        "perplexity_of_known_words": _perplexity_of(known_scores),
-        "unknown_words": len(scores) - len(known_scores),
+        "perplexity": math.exp(-scores.mean()),
+        "perplexity_of_known_words": math.exp(-scores[is_known].mean()),
+        "unknown_words": int((~is_known).sum()),
     }
 
 
-def _perplexity_of(log10_probabilities: Sequence[float]) -> float:
-    return 10 ** (-sum(log10_probabilities) / len(log10_probabilities))
-
-
-def _load(arpa: str) -> kenlm.Model:
-    config = kenlm.Config()
-    config.show_progress = False
-    config.arpa_complain = kenlm.ARPALoadComplain.NONE
-    with _as_plain_file(arpa) as path:
-        return kenlm.Model(path, config)
-
-
-@contextmanager
-def _as_plain_file(location: str) -> Iterator[str]:
-    """A local path for KenLM to open. A remote or compressed file is copied to a temporary one."""
-    if location.endswith(".arpa") and os.path.isfile(location):
-        yield location
-        return
-    with open_binary(location) as source, tempfile.NamedTemporaryFile(suffix=".arpa") as copy:
-        shutil.copyfileobj(source, copy)
-        copy.flush()
-        yield copy.name
+@kernel
+def _score_each_word(model: NgramModel, sentences: Ragged) -> np.ndarray:
+    scores = np.empty(len(sentences.values))
+    for sentence in range(row_count(sentences)):
+        state = model.begin
+        for position, word in enumerate(row(sentences, sentence)):
+            scores[sentences.offsets[sentence] + position], state = score_word(model, state, word)
+    return scores

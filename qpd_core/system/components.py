@@ -9,7 +9,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar, cast
 
-from qpd_core.base.component import Component, write_component
+from qpd_core.base.component import MANIFEST, Component, write_component
 from qpd_core.lm.model import LanguageModel
 from qpd_core.text.processor import TextProcessor
 from qpd_core.text.stored import open_text
@@ -22,6 +22,8 @@ Opened = TypeVar("Opened")
 
 TEXT = "text"
 VOCABULARY = "vocabulary"
+MAPPED_VOCABULARY = "mapped_vocabulary"
+"""The same words, for training. A finished model lacks it, and so does a run of format 1."""
 LANGUAGE_MODEL = "language_model"
 SOURCE_PARSER = "source_parser"
 TARGET_PARSER = "target_parser"
@@ -57,11 +59,11 @@ class Components:
 
     @functools.cached_property
     def source_words(self) -> Vocabulary:
-        return Vocabulary.read(self.component(VOCABULARY).folder / "source.txt")
+        return self._vocabulary("source")
 
     @functools.cached_property
     def target_words(self) -> Vocabulary:
-        return Vocabulary.read(self.component(VOCABULARY).folder / "target.txt")
+        return self._vocabulary("target")
 
     @functools.cached_property
     def text(self) -> TextProcessor:
@@ -74,6 +76,13 @@ class Components:
     @functools.cached_property
     def target_parser(self) -> "Parser":
         return self._parser(TARGET_PARSER)
+
+    def _vocabulary(self, side: str) -> Vocabulary:
+        if (self.locate(MAPPED_VOCABULARY) / MANIFEST).exists():
+            from qpd_core.text.mapped_vocabulary import MappedVocabulary
+
+            return MappedVocabulary(self.component(MAPPED_VOCABULARY), side)
+        return Vocabulary.read(self.component(VOCABULARY).folder / f"{side}.txt")
 
     def _parser(self, name: str) -> "Parser":
         from qpd_core.syntax.parsers import load_parser

@@ -59,7 +59,7 @@ class Family:
     search_sections: Mapping[str, type] = field(default_factory=dict)
     """Those that its systems read. A model keeps them."""
     fixed_on_update: Sequence[str] = ()
-    """The training sections that shape its counts, so that a run which extends another cannot change them."""
+    """The training sections, or each `section.key`, that shape its counts. A run which extends another keeps them."""
     kept_mergeable: Mapping[str, Callable[[Any], Any]] = field(default_factory=dict)
     """For a training section whose defaults may drop counts: how a scheduled run changes it, to keep them all."""
     presets: Mapping[str, Mapping[str, Mapping[str, Any]]] = field(default_factory=dict)

@@ -17,7 +17,7 @@ UNKNOWN = -1
 """The number of any word that is not in the vocabulary."""
 
 _SPACE = ord(" ")
-_STRIDE = 16
+STRIDE = 16
 """Bytes are copied this many at a time, past a word's end, which spares a mispredicted branch for each word."""
 
 
@@ -95,14 +95,25 @@ class Vocabulary:
     def _spellings(self) -> Ragged:
         """The UTF-8 bytes of each word. Padding follows the last, for `_spell` to read past its end."""
         _, offsets, text = self._arrow.buffers()
-        padded_text = np.concatenate([np.frombuffer(text, np.uint8), np.zeros(_STRIDE, np.uint8)])
+        padded_text = np.concatenate([np.frombuffer(text, np.uint8), np.zeros(STRIDE, np.uint8)])
         return Ragged(padded_text, np.frombuffer(offsets, np.int64))
+
+
+def as_lines(texts: "pa.Array") -> bytes:
+    """UTF-8 with a line feed after each text. Arrow joins them, so that no Python string is made for a line."""
+    import pyarrow as pa
+    import pyarrow.compute as pc
+
+    if len(texts) == 0:
+        return b""
+    as_one_list = pa.ListArray.from_arrays([0, len(texts)], texts)
+    return bytes(pc.binary_join(as_one_list, "\n")[0].as_buffer()) + b"\n"
 
 
 @kernel
 def _spell(spellings: Ragged, phrases: Ragged, present: np.ndarray) -> Ragged:
     """The UTF-8 bytes of each phrase, with spaces between its words. One that is not `present` is left empty."""
-    capacity = _STRIDE
+    capacity = STRIDE
     for word in phrases.values:
         capacity += spellings.offsets[word + 1] - spellings.offsets[word] + 1
     text = np.empty(capacity, np.uint8)
@@ -124,8 +135,8 @@ def _append_word(text: np.ndarray, end: int, spellings: Ragged, word: int) -> in
     """Write a word and a space at `end`. Returns the new end."""
     start = spellings.offsets[word]
     length = spellings.offsets[word + 1] - start
-    for block in range(0, length, _STRIDE):
-        for byte in range(_STRIDE):
+    for block in range(0, length, STRIDE):
+        for byte in range(STRIDE):
             # Unsigned indices spare the check for negative ones, so the loop becomes one vector move.
             text[np.uint64(end + block + byte)] = spellings.values[np.uint64(start + block + byte)]
     text[end + length] = _SPACE

@@ -104,6 +104,16 @@ ALIGNMENTS = Table(
     ),
 )
 
+ALIGNER_COUNTS = Table(
+    "aligner_counts",
+    "The expected counts of the aligner `hmm`, to which an update adds those of its new text.",
+    (
+        column("key", pa.int64(), "A hash of the event, such as a link between two words or two prefixes."),
+        column("sum", pa.int64(), "The sum of its probabilities in all pairs, where 65,536 stands for 1."),
+        column("squares", pa.int64(), "The sum of the squares of those numbers, or 0 where it is not needed."),
+    ),
+)
+
 SENTENCES = Table(
     "sentences",
     "The dev set and the test sets, tokenised.",

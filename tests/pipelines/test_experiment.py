@@ -1,3 +1,4 @@
+import tomllib
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -48,3 +49,8 @@ def test_a_class_variable_is_not_suggested_as_a_key():
         size: int = 1
 
     assert _keys_under(Section, []) == ["size"]
+
+
+def test_a_key_with_dots_is_written_as_one_key():
+    settings = {"spark": {"conf": {"spark.eventLog.dir": "events"}}, "test": {"news.2024": {"file": "a b.tmx"}}}
+    assert tomllib.loads(to_toml(settings)) == settings

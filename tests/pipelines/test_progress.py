@@ -42,7 +42,7 @@ def test_no_step_is_shown_by_its_class_name(settings):
     steps = [*incomplete_steps(settings), Tune(settings, "qpd-target").round(3)]
     for step in steps:
         assert re.fullmatch(r"[A-Z].* .*\.", step.activity), step
-        assert not re.search(r"[a-z][A-Z]", step.activity.replace("KenLM", "")), step
+        assert not re.search(r"[a-z][A-Z]", step.activity), step
     assert {step.stage for step in steps} == set(Stage)
 
 
@@ -111,7 +111,7 @@ def test_without_a_terminal_there_are_only_occasional_plain_lines(aligning):
         view.draw(aligning.snapshot(), seconds)
     assert stream.getvalue().splitlines() == [
         "Stage 1 of 2: Aligning words.",
-        "Aligning words: 33%, about 20 s left. Train a word aligner for each direction.",
+        "Aligning words: 33%, about 20 s left. Train the word aligner, in both directions.",
         COMPILING,
     ]
 
@@ -125,7 +125,7 @@ def test_a_terminal_gets_a_bar_for_each_stage_and_its_cursor_back(aligning, widt
     view.say("warning: [red]as typed[/red]")
     view.close(aligning.snapshot())
     shown = stream.getvalue()
-    assert re.search(r"Aligning words +━+╸? +33%  about 20 s left *\nTuning *\n1:05  Train a word aligner", shown)
+    assert re.search(r"Aligning words +━+╸? +33%  about 20 s left *\nTuning *\n1:05  Train the word aligner", shown)
     assert "warning: [red]as typed[/red]" in shown
     assert shown.endswith("\x1b[?25h")
 

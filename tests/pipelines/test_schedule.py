@@ -1,11 +1,15 @@
 import datetime
 import json
 import shutil
+from collections import Counter
 
 import luigi
+import numpy as np
 import pytest
 
 from qpd_core import InputError, Translator
+from qpd_core.align.hmm.parameters import ONE, SEEN, total_key
+from qpd_core.align.hmm.words import SOURCE
 from qpd_pipelines import Update
 from qpd_pipelines.running import run_steps
 from qpd_pipelines.schedule.releases import Releases
@@ -102,6 +106,23 @@ def test_old_text_is_not_counted_again(folder, tmp_path):
     run_steps([Ngrams(extending)])
     unigrams = [row for row in rows(tmp_path / "new", "ngrams") if row["order"] == 1]
     assert [row["count"] for row in unigrams if row["words"] == "."] == [2 * 150 + 60]
+
+
+@pytest.mark.filterwarnings("ignore:overflow")  # A hash that runs as Python wraps round.
+def test_the_aligner_adds_the_new_shard_to_its_counts(folder):
+    first, second = (
+        {row["key"]: row["sum"] for row in rows(folder / "run/runs" / day, "aligner_counts")} for day in DAYS[:2]
+    )
+    assert all(second[key] >= amount for key, amount in first.items())
+    words_seen = total_key(np.int64(SOURCE), SEEN)
+    corpus = rows(folder / "run/runs" / DAYS[1], "corpus")
+    assert second[words_seen] == ONE * sum(len(row["source"].split()) for row in corpus) > first[words_seen]
+    linked = Counter(
+        (pair["source"].split()[link["source"]], pair["target"].split()[link["target"]])
+        for pair, row in zip(corpus, rows(folder / "run/runs" / DAYS[1], "alignments"), strict=True)
+        for link in row["forward"]
+    )
+    assert linked["zebro", "zebra"] == sum(row["target"].split().count("zebra") for row in corpus) > 0
 
 
 def test_a_worse_model_is_held_back_and_one_command_rolls_back(folder, tmp_path):

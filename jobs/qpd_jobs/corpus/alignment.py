@@ -1,24 +1,28 @@
-"""Link the words of every training pair whose links were not given, by eflomal, fast_align or Model 4.
+"""Link the words of every training pair whose links were not given, by an aligner that needs no trees.
 
-    train_aligners(cluster, run, settings)    # a task for each direction, on a sample; writes two components
-    align_corpus(cluster, run, settings)      # applies both to each partition; writes the table `alignments`
+    train_aligners(cluster, run, settings)    # writes the components of `ALIGNERS` that the method has
+    align_corpus(cluster, run, settings)      # applies them to each partition; writes the table `alignments`
 
-The quasi-synchronous aligner, in `quasi_alignment.py`, starts from the same two components.
+`hmm` trains on the whole corpus, in `hmm_alignment.py`. The others train on a sample, with a task for each direction.
+The quasi-synchronous aligner, in `quasi_alignment.py`, starts from the same components.
 """
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
-from qpd_core.align.aligner import Aligner, SentencePair, train_aligner
-from qpd_core.align.settings import AlignmentSettings
-from qpd_core.align.symmetrise import symmetrise
-from qpd_core.base.watching import tracked
-from qpd_core.formats.links import Link
+from qpd_core.align.aligner import Aligner, SentencePair
+from qpd_core.align.settings import HMM, AlignmentSettings
+from qpd_core.align.symmetrise import Links, symmetrise
+from qpd_core.align.thot_aligner import ThotAligner, sentence_pairs, train_direction
+from qpd_jobs.corpus.hmm_alignment import HMM_ALIGNER, open_hmm_aligner, train_hmm_aligner
 from qpd_jobs.corpus.inputs import corpus_partitions
+from qpd_jobs.corpus.text_method import began_in_format_1
 from qpd_jobs.corpus.tokenising import given_with
 from qpd_jobs.engine.cluster import Cluster
 from qpd_jobs.engine.sampling import sampled_rows
@@ -28,19 +32,28 @@ from qpd_schemas.corpus import ALIGNMENTS, CORPUS
 
 FORWARD_ALIGNER = "forward_aligner"
 BACKWARD_ALIGNER = "backward_aligner"
-ALIGNERS = (FORWARD_ALIGNER, BACKWARD_ALIGNER)
+DIRECTED_ALIGNERS = (FORWARD_ALIGNER, BACKWARD_ALIGNER)
+ALIGNERS = (HMM_ALIGNER, *DIRECTED_ALIGNERS)
 OLD_WORDS = 1_000_000
-"""When a run extends another, its aligners also learn from up to this many source words of the old text."""
-
-LinkColumn = Sequence[Sequence[Link]]
-"""The links of each pair of a partition, with the source position first."""
+"""When a run extends another, aligners that sample also learn from up to this many source words of the old text."""
 
 
-def train_aligners(cluster: Cluster, run: Run, settings: AlignmentSettings) -> None:
-    """Spark may run a task twice at once, so each attempt writes a draft, and the driver adopts the one that won."""
-    drafts = cluster.map(partial(_train, run, settings), ALIGNERS, "Training the aligners")
-    for component, draft in zip(ALIGNERS, drafts, strict=True):
+def settings_for(run: Run, settings: AlignmentSettings) -> AlignmentSettings:
+    """With the default method filled in. A run keeps the default of the release that began it."""
+    if settings.method is not None:
+        return settings
+    return replace(settings, method="eflomal" if began_in_format_1(run) else HMM)
+
+
+def train_aligners(cluster: Cluster, run: Run, settings: AlignmentSettings) -> dict[str, int]:
+    """Returns facts for the manifest."""
+    if settings.seed_method == HMM:
+        return train_hmm_aligner(cluster, run)
+    # Spark may run a task twice at once, so each attempt writes a draft, and the driver adopts the one that won.
+    drafts = cluster.map(partial(_train, run, settings), DIRECTED_ALIGNERS, "Training the aligners")
+    for component, draft in zip(DIRECTED_ALIGNERS, drafts, strict=True):
         run.adopt_draft(component, draft)
+    return {}
 
 
 def align_corpus(cluster: Cluster, run: Run, settings: AlignmentSettings | None) -> dict[str, int]:
@@ -50,39 +63,36 @@ def align_corpus(cluster: Cluster, run: Run, settings: AlignmentSettings | None)
     return {"links": sum(link_counts)}
 
 
-def open_aligner(run: Run, settings: AlignmentSettings, component: str) -> Aligner:
-    return Aligner(run.open_components().locate(component), settings.seed_method)
+def open_aligner(run: Run, settings: AlignmentSettings) -> Aligner:
+    if settings.seed_method == HMM:
+        return open_hmm_aligner(run)
+    forward_folder, backward_folder = map(run.open_components().locate, DIRECTED_ALIGNERS)
+    return ThotAligner(forward_folder, backward_folder, settings.seed_method)
 
 
-def directed_links(aligners: Sequence[Aligner], text: pa.Table) -> tuple[LinkColumn, LinkColumn]:
-    """The forward links and the backward links of rows of the corpus, from the aligners of the two directions."""
-    forward_aligner, backward_aligner = aligners
-    forward = []
-    backward = []
-    for pair in tracked(_sentence_pairs(text)):
-        forward.append(forward_aligner.links(pair))
-        backward.append(backward_aligner.backward_links(pair))
-    return forward, backward
+def link_column(links: Links) -> pa.ListArray:
+    """For a table's column of the type `LINKS`."""
+    sources, targets = links.positions.T
+    return pa.ListArray.from_arrays(links.offsets, pa.StructArray.from_arrays([sources, targets], ["source", "target"]))
 
 
 def write_links(
-    run: Run, partition: int, directed: tuple[LinkColumn, LinkColumn] | None, settings: AlignmentSettings | None
+    run: Run, partition: int, directed: tuple[Links, Links] | None, settings: AlignmentSettings | None
 ) -> int:
     """Write a partition's given links if it has them all, and else symmetrise `directed`. Returns their number."""
     given = given_with(run, partition, ["links"])
     columns: dict[str, Any] = {"shard": given["shard"], "line": given["line"]}
     if directed and settings and given["links"].null_count:
         forward, backward = directed
-        method = settings.symmetrisation
-        columns["forward"] = forward
-        columns["backward"] = backward
-        columns["links"] = [symmetrise(one, other, method) for one, other in zip(forward, backward, strict=True)]
+        columns["forward"] = link_column(forward)
+        columns["backward"] = link_column(backward)
+        columns["links"] = link_column(symmetrise(forward, backward, settings.symmetrisation))
     else:
         columns["forward"] = [None] * len(given)
         columns["backward"] = [None] * len(given)
         columns["links"] = given["links"]
     run.table(ALIGNMENTS).write(partition, columns)
-    return sum(len(links) for links in columns["links"])
+    return len(pc.list_flatten(columns["links"]))
 
 
 def sample_pairs(run: Run, words: int) -> Iterator[tuple[StoredTable, int, np.ndarray]]:
@@ -104,27 +114,23 @@ def _train(run: Run, settings: AlignmentSettings, component: str) -> str:
     if component == BACKWARD_ALIGNER:
         pairs = ((target, source) for source, target in pairs)
     with run.write_draft(component) as writer:
-        train_aligner(pairs, settings, writer.folder)
+        train_direction(pairs, settings, writer.folder)
     return writer.folder.name
 
 
 def _read_sample(run: Run, words: int) -> Iterator[SentencePair]:
     for table, partition, rows in sample_pairs(run, words):
-        yield from _sentence_pairs(table.read(partition, ["source", "target"]).take(rows))
-
-
-def _sentence_pairs(text: pa.Table) -> list[SentencePair]:
-    sources = text["source"].to_pylist()
-    targets = text["target"].to_pylist()
-    return [(source.split(), target.split()) for source, target in zip(sources, targets, strict=True)]
+        text = table.read(partition, ["source", "target"]).take(rows)
+        yield from sentence_pairs(text["source"], text["target"])
 
 
 def _align(run: Run, settings: AlignmentSettings | None, partitions: Sequence[int]) -> int:
-    aligners = [open_aligner(run, settings, component) for component in ALIGNERS] if settings else []
+    aligner = open_aligner(run, settings) if settings else None
     link_count = 0
     for partition in partitions:
         directed = None
-        if aligners and given_with(run, partition, ["links"])["links"].null_count:
-            directed = directed_links(aligners, run.table(CORPUS).read(partition))
+        if aligner and given_with(run, partition, ["links"])["links"].null_count:
+            text = run.table(CORPUS).read(partition)
+            directed = aligner.links(text["source"], text["target"])
         link_count += write_links(run, partition, directed, settings)
     return link_count

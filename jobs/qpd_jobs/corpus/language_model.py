@@ -1,18 +1,18 @@
 """Estimate the target language model, with modified Kneser-Ney smoothing, into the table `ngrams`.
 
-`estimate_language_model` runs once the vocabulary is counted, and `export_arpa` writes its table as text. The
-arithmetic is in `qpd_core.lm.kneser_ney`, which also defines windows and shards. Two shuffles spread it out:
+`estimate_language_model` runs once the vocabulary is counted. The arithmetic is in `qpd_core.lm.kneser_ney`, which also
+defines windows and shards. Two shuffles spread it out:
 
-1. The windows of the text are counted into shards, by their previous word.
-2. The shards' statistics give the discounts and the unigrams, on the driver.
+1. The windows of the text are counted into shards, by their previous word. A word that would overfill a shard is split.
+2. The shards' statistics give the discounts, the unigrams and the bigrams of the split words, on the driver.
 3. Each shard estimates the probabilities of its n-grams, and the back-off weights of their contexts.
-4. These are summed into buckets by first word, which joins each n-gram's probability to its back-off weight.
+4. These are summed into buckets by their first two words, which joins each n-gram's probability to its back-off weight.
 """
 
 import logging
 from collections.abc import Iterator, Sequence
 from functools import partial
-from pathlib import Path
+from itertools import chain
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -22,15 +22,12 @@ import pyarrow.compute as pc
 from qpd_core.base.arrays.counts import Counts, count
 from qpd_core.base.arrays.ragged import from_padded
 from qpd_core.lm import kneser_ney
-from qpd_core.lm.arpa import write_arpa
-from qpd_core.lm.model import BEGIN, END, UNKNOWN
 from qpd_core.lm.settings import NgramSettings
-from qpd_core.text.escape import escape
 from qpd_jobs.corpus.earlier import earlier_counts
 from qpd_jobs.corpus.inputs import read_every, target_text_partitions
 from qpd_jobs.engine.cluster import Cluster
 from qpd_jobs.engine.counting import Bucket, Counter, Earlier, KindAndCounts, count_partitions, exchange, plan_buckets
-from qpd_jobs.engine.tables import StoredTable, TablePartition
+from qpd_jobs.engine.tables import TablePartition
 from qpd_jobs.run import Run
 from qpd_schemas.corpus import CORPUS
 from qpd_schemas.language_model import NGRAMS
@@ -38,8 +35,13 @@ from qpd_schemas.language_model import NGRAMS
 if TYPE_CHECKING:
     from pyspark import RDD
 
+MOST_SPLIT_WORDS = 256
+"""Their bigrams pass through the driver. In any language, a rarer word is under a thousandth of the text."""
+
 _ONLY_KIND = 0
-_LAST_WORD_COLUMN = 1
+_WHOLE, _SPLIT = range(2)
+"""The kinds of shard."""
+_LAST_WORD_COLUMN, _EARLIER_WORD_COLUMN = 1, 2
 """Of a window."""
 
 log = logging.getLogger(__name__)
@@ -67,23 +69,22 @@ def estimate_language_model(
     return {"ngram_counts": sizes, "discounts": smoothing.discounts[:, 1:].tolist()}
 
 
-def export_arpa(run: Run, sizes: Sequence[int], path: Path) -> None:
-    """`sizes` is the number of n-grams of each order, as `estimate_language_model` returned it."""
-    write_arpa(path, sizes, partial(_arpa_batches, run.table(NGRAMS)))
-
-
 def estimate_ngrams(
     cluster: Cluster, partitions: Sequence[Any], counter: Counter[Any], settings: NgramSettings, earlier: Earlier | None
 ) -> "tuple[RDD[Bucket], kneser_ney.Smoothing]":
     """From a counter of windows to buckets of estimated n-grams, whose keys are their words in reading order."""
-    # Both shuffles go by one word of the n-gram, so the same ranges balance them.
-    bounds = plan_buckets(cluster, partitions, counter, together=[1])
+    # Both shuffles go by two neighbouring words, so one plan balances them.
+    (bigram_bounds,) = plan_buckets(cluster, partitions, counter, together=[2])
+    split_words, split_shard_count = _words_to_split(bigram_bounds, settings.order)
+    shard_bounds = [np.unique(bigram_bounds[:, :1], axis=0), np.arange(1, split_shard_count, dtype=np.int32)[:, None]]
+
     windows = count_partitions(cluster, partitions, counter, earlier)
-    shards = exchange(windows, bounds)
-    statistics = cluster.finish(_gather_statistics, shards, "Counting n-grams")
-    smoothing = kneser_ney.choose_smoothing(statistics)
+    routed = windows.flatMap(partial(_route, split_words, split_shard_count))
+    shards = exchange(routed, shard_bounds if split_shard_count else shard_bounds[:1])
+    statistics = cluster.finish(_gather_statistics, shards, "Counting n-grams", keep_shuffle=True)
+    smoothing = kneser_ney.choose_smoothing(statistics, settings.min_count_by_order)
     estimates = shards.flatMap(partial(_estimate_shard, smoothing, settings))
-    return exchange(estimates, bounds), smoothing
+    return exchange(estimates, [bigram_bounds]), smoothing
 
 
 def estimate_columns(sums: np.ndarray) -> dict[str, Any]:
@@ -139,16 +140,47 @@ def _recount_windows(order: int, run: Run, _kind: int, rows: pa.Table) -> Counts
     return count(windows, np.array(rows["count"])[:, None])
 
 
-def _gather_statistics(shard: Bucket) -> kneser_ney.Statistics:
-    return kneser_ney.gather_statistics(shard.counts)
+def _words_to_split(bigram_bounds: np.ndarray, order: int) -> tuple[np.ndarray, int]:
+    """The previous words that fill a whole bucket of the plan, and the number of shards that their windows need."""
+    if order == 2:  # A word then has no more windows than there are words.
+        return np.empty(0, np.int32), 0
+    words, bucket_counts = np.unique(bigram_bounds[:, 0], return_counts=True)
+    fullest = np.argsort(-bucket_counts, kind="stable")[:MOST_SPLIT_WORDS]
+    chosen = fullest[bucket_counts[fullest] > 1]
+    return words[chosen], int(bucket_counts[chosen].sum())
 
 
-def _estimate_shard(smoothing: kneser_ney.Smoothing, settings: NgramSettings, shard: Bucket) -> Iterator[KindAndCounts]:
-    if shard.number == 0:  # Every shard knows the unigrams, and just one must send them on.
-        unigrams = smoothing.unigrams
-        yield _ONLY_KIND, Counts(kneser_ney.pad(unigrams.keys, settings.order), unigrams.sums)
-    for keys, sums in kneser_ney.estimate(shard.counts, smoothing, settings.min_count_by_order):
-        yield _ONLY_KIND, count(keys, sums)
+def _route(split_words: np.ndarray, shard_count: int, kind_and_windows: KindAndCounts) -> Iterator[KindAndCounts]:
+    """The windows of a split word get the number of their shard as a first column, by the word before that one."""
+    _, windows = kind_and_windows
+    is_split = np.isin(windows.keys[:, 0], split_words)
+    yield _WHOLE, windows.select(~is_split)
+    if shard_count:
+        keys, sums = windows.select(is_split)
+        shards = (keys[:, 0] + keys[:, _EARLIER_WORD_COLUMN]) % shard_count
+        by_shard = np.argsort(shards, kind="stable")
+        yield _SPLIT, Counts(np.column_stack([shards, keys]), sums).select(by_shard)
+
+
+def _as_shard(bucket: Bucket) -> kneser_ney.Shard:
+    if bucket.kind == _WHOLE:
+        return kneser_ney.Shard(bucket.counts, is_split=False)
+    keys, sums = bucket.counts
+    return kneser_ney.Shard(Counts(np.ascontiguousarray(keys[:, 1:]), sums), is_split=True)
+
+
+def _gather_statistics(bucket: Bucket) -> kneser_ney.Statistics:
+    return kneser_ney.gather_statistics(_as_shard(bucket))
+
+
+def _estimate_shard(
+    smoothing: kneser_ney.Smoothing, settings: NgramSettings, bucket: Bucket
+) -> Iterator[KindAndCounts]:
+    estimates = kneser_ney.estimate(_as_shard(bucket), smoothing, settings.min_count_by_order)
+    if (bucket.kind, bucket.number) == (_WHOLE, 0):  # Every shard knows these, and just one must send them on.
+        estimates = chain([smoothing.unigrams], smoothing.split_bigrams.estimates, estimates)
+    for keys, sums in estimates:
+        yield _ONLY_KIND, count(kneser_ney.pad(keys, settings.order), sums)
 
 
 def _write_bucket(run: Run, bucket: Bucket) -> np.ndarray:
@@ -167,29 +199,3 @@ def _write_bucket(run: Run, bucket: Bucket) -> np.ndarray:
     run.table(NGRAMS).write(bucket.number, columns)
     is_kept = sums[:, kneser_ney.KEPT] > 0
     return np.bincount(orders[is_kept], minlength=ngrams.shape[1] + 1)[1:]
-
-
-def _arpa_batches(ngrams: StoredTable, order: int) -> Iterator[tuple[pa.Array, pa.Array, pa.Array]]:
-    """The text, log probability and back-off weight of the n-grams of one order that are kept."""
-    for batch in ngrams.batches():
-        rows = batch.filter((pc.field("order") == order) & pc.field("log_probability").is_valid())
-        if len(rows):
-            yield _arpa_text(rows), rows["log_probability"], rows["log_backoff"]
-
-
-def _arpa_text(rows: pa.RecordBatch) -> pa.Array:
-    """Each n-gram with its words escaped, and with ARPA's marks for the sentence's ends and the unknown word."""
-    unknown_mark = pc.if_else(rows["words"].is_null(), UNKNOWN, "")
-    first_mark = pc.if_else(rows["starts_sentence"], BEGIN, unknown_mark)
-    words = _escape_all(rows["words"].fill_null(""))
-    last_mark = pc.if_else(rows["ends_sentence"], END, "")
-    text = pc.binary_join_element_wise(first_mark, words, last_mark, " ")
-    # Any of the three may be empty, which leaves a space too many.
-    return pc.replace_substring(pc.utf8_trim(text, " "), "  ", " ")
-
-
-def _escape_all(phrases: pa.Array) -> pa.Array:
-    """One long string is far quicker to escape than many short ones."""
-    one_list = pa.ListArray.from_arrays([0, len(phrases)], phrases)
-    joined = pc.binary_join(one_list, "\n")[0].as_py()
-    return pc.split_pattern(pa.array([escape(joined)]), "\n").values

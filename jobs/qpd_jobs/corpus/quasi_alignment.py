@@ -14,15 +14,15 @@ from typing import Any
 
 import numpy as np
 
-from qpd_core.align.aligner import Aligner
 from qpd_core.align.quasi.aligner import DIRECTIONS, QuasiAligner, Seeded
 from qpd_core.align.quasi.batch import BACKWARD, FORWARD
 from qpd_core.align.quasi.start import start_aligner
 from qpd_core.align.settings import AlignmentSettings, QuasiSettings
+from qpd_core.align.symmetrise import Links
 from qpd_core.base.watching import tracked
 from qpd_core.formats.links import Link
 from qpd_core.formats.trees import Tree
-from qpd_jobs.corpus.alignment import ALIGNERS, directed_links, open_aligner, sample_pairs, write_links
+from qpd_jobs.corpus.alignment import link_column, open_aligner, sample_pairs, write_links
 from qpd_jobs.corpus.syntax import trees_of
 from qpd_jobs.engine.cluster import Cluster
 from qpd_jobs.run import Run
@@ -48,10 +48,7 @@ def train_quasi_aligner(cluster: Cluster, run: Run, settings: AlignmentSettings)
         for partition, rows in sample:
             yield _read_seeded(run, partition, rows)
 
-    def seed_aligner(direction: int) -> Aligner:
-        return open_aligner(run, settings, ALIGNERS[direction])
-
-    aligner = start_aligner(batches, seed_aligner, quasi)
+    aligner = start_aligner(batches, open_aligner(run, settings), quasi)
     history = []
     for _ in tracked(range(quasi.iterations)):
         _save(run, aligner)  # The tasks read the current parameters from the component.
@@ -74,17 +71,17 @@ def align_by_grammar(cluster: Cluster, run: Run, settings: AlignmentSettings) ->
 
 
 def _seed(run: Run, settings: AlignmentSettings, sides_from_files: Collection[str], partitions: Sequence[int]) -> None:
-    aligners = [open_aligner(run, settings, component) for component in ALIGNERS]
+    aligner = open_aligner(run, settings)
     all_source_trees = trees_of(run, "source", partitions, use_given="source" in sides_from_files)
     all_target_trees = trees_of(run, "target", partitions, use_given="target" in sides_from_files)
     for partition, source_trees, target_trees in zip(partitions, all_source_trees, all_target_trees, strict=True):
         text = run.table(CORPUS).read(partition)
-        forward, backward = directed_links(aligners, text)
+        forward, backward = aligner.links(text["source"], text["target"])
         columns = {
             "shard": text["shard"],
             "line": text["line"],
-            "forward": forward,
-            "backward": backward,
+            "forward": link_column(forward),
+            "backward": link_column(backward),
             "source_heads": source_trees["heads"],
             "source_tags": source_trees["tags"],
             "target_heads": target_trees["heads"],
@@ -105,8 +102,8 @@ def _align(run: Run, settings: AlignmentSettings, partitions: Sequence[int]) -> 
     tally: Counter[str] = Counter()
     for partition in partitions:
         aligned = aligner.align(_read_seeded(run, partition))
-        forward = [pair.links[FORWARD] for pair in aligned]
-        backward = [pair.links[BACKWARD] for pair in aligned]
+        forward = Links.of([pair.links[FORWARD] for pair in aligned])
+        backward = Links.of([pair.links[BACKWARD] for pair in aligned])
         tally["links"] += write_links(run, partition, (forward, backward), settings)
         tally["too_long"] += sum(pair.fell_back for pair in aligned)
 

@@ -1,13 +1,14 @@
 """Tokenise and truecase the text, and set aside the pairs that are unfit for training.
 
-`prepare_corpus` makes two passes. The first splits each line and counts how the corpus writes: each word's case, and
+`prepare_corpus` makes two passes. The first splits each line and counts how a sample writes: each word's case, and
 the spacing around each mark. That becomes the component `text`. The second then gives each first word its usual case.
 `prepare_monolingual` and `prepare_sentences` come later, and treat their text as that component says.
 """
 
 import logging
+import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Container, Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Annotated, Any
@@ -31,6 +32,8 @@ from qpd_schemas.corpus import CORPUS, MONOLINGUAL, RAW_CORPUS, RAW_MONOLINGUAL,
 
 LONGEST_TOKEN = 1000
 """In characters."""
+OBSERVED_PARTITIONS = 100
+"""Habits are counted in at most this many, evenly spaced, so that the driver holds the words of a bounded text."""
 SIZES = ("pairs", "source_words", "target_words", "held_out")
 
 log = logging.getLogger(__name__)
@@ -66,6 +69,8 @@ class _Cleaner:
     files: Sequence[str]
     """By shard."""
     held_out: frozenset[str]
+    observed: Container[int]
+    """The partitions whose habits are counted."""
 
 
 def prepare_corpus(
@@ -76,9 +81,11 @@ def prepare_corpus(
     run.inherit(REJECTED)
     run.inherit_component(TEXT)
     files = [redacted(shard.texts[0]) for shard in shards]
-    cleaner = _Cleaner(run, _tokenisers(run, shards[0]), settings, files, held_out)
+    partitions = run.new_partitions(RAW_CORPUS)
+    observed = [] if run.previous else partitions[:: math.ceil(len(partitions) / OBSERVED_PARTITIONS)]
+    cleaner = _Cleaner(run, _tokenisers(run, shards[0]), settings, files, held_out, set(observed))
     counts = _Counts()
-    for share in cluster.map_partitions(partial(_clean, cleaner), run.new_partitions(RAW_CORPUS), "Tokenising"):
+    for share in cluster.map_partitions(partial(_clean, cleaner), partitions, "Tokenising"):
         counts.add(share)
     reasons = ", ".join(f"{reason}: {count}" for reason, count in counts.rejected.most_common())
     if not run.previous:
@@ -167,14 +174,15 @@ def _clean(cleaner: _Cleaner, partitions: Sequence[int]) -> _Counts:
 
 def _clean_partition(cleaner: _Cleaner, partition: int, counts: _Counts) -> None:
     raw = cleaner.run.table(RAW_CORPUS).read(partition, ["shard", "line", "source", "target", "fault"]).to_pydict()
+    is_observed = partition in cleaner.observed
     kept = []
     rejected = []
     for shard, line, source, target, fault in tracked(zip(*raw.values(), strict=True), len(raw["line"])):
         if cleaner.held_out and sentence_key(source) in cleaner.held_out:
             counts.sizes["held_out"] += 1
             continue
-        source_words, source_habits = cleaner.tokenisers[0].observe(source)
-        target_words, target_habits = cleaner.tokenisers[1].observe(target)
+        source_words, source_habits = _read(cleaner.tokenisers[0], source, is_observed)
+        target_words, target_habits = _read(cleaner.tokenisers[1], target, is_observed)
         if reason := _reason_to_reject(source_words, target_words, cleaner.settings, fault):
             rejected.append((shard, cleaner.files[shard], line, reason, source, target))
             counts.rejected[reason] += 1
@@ -189,6 +197,10 @@ def _clean_partition(cleaner: _Cleaner, partition: int, counts: _Counts) -> None
     if rejected or partition == 0:  # The table exists even if it is empty.
         columns = {name: [row[index] for row in rejected] for index, name in enumerate(REJECTED.schema.names)}
         cleaner.run.table(REJECTED).write(partition, columns)
+
+
+def _read(tokeniser: Tokeniser, text: str, is_observed: bool) -> tuple[list[str], Iterable[Any]]:
+    return tokeniser.observe(text) if is_observed else (tokeniser.split(text), ())
 
 
 def _reason_to_reject(

@@ -43,6 +43,7 @@ PARTITIONS_PER_TASK = 8
 SECONDS_BETWEEN_POLLS = 0.5
 
 _STANDARD_ERROR = 2
+_JOB_DESCRIPTION = "spark.job.description"
 _MASTER_ON_THIS_MACHINE = re.compile(r"local|spark://(localhost|127\.0\.0\.1):")
 
 _EVERYWHERE = {
@@ -107,23 +108,37 @@ class Cluster:
     ) -> list[Result]:
         """Hand each task several partitions, for work that loads a model first or sends the driver a vocabulary.
 
-        There is a result for each task. The partitions are dealt out in turn, so a task's are not neighbours.
+        There is a result for each task.
         """
         if not partitions:
             return []
+        with self._described(f"{label} ({len(partitions)} partitions)"):
+            return self.map(functools.partial(_on_tracked_partitions, function), self.deal(partitions), label)
+
+    def deal(self, partitions: list[Item]) -> list[list[Item]]:
+        """The partitions of each task. They are dealt out in turn, so a task's are not neighbours."""
+        if not partitions:
+            return []
         task_count = self._task_count(len(partitions))
-        partitions_by_task = [partitions[task::task_count] for task in range(task_count)]
-        return self.map(functools.partial(_on_tracked_partitions, function), partitions_by_task, label)
+        return [partitions[task::task_count] for task in range(task_count)]
 
     def spread(self, items: list[Item]) -> "RDD[Item]":
         """An RDD in which each item is a task, for the first stage of a job with a shuffle."""
         return self.context.parallelize(items, len(items)).mapPartitions(reporting_status)
 
-    def finish(self, function: Callable[[Item], Result], items: "RDD[Item]", label: str) -> list[Result]:
-        """Apply the last function of a job and collect its results. An `InputError` in a task is raised as itself."""
+    def finish(
+        self, function: Callable[[Item], Result], items: "RDD[Item]", label: str, *, keep_shuffle: bool = False
+    ) -> list[Result]:
+        """Apply the last function of a job and collect its results. An `InputError` in a task is raised as itself.
+
+        Spark keeps a shuffle's files until it happens to collect garbage, so they are removed here. `keep_shuffle`
+        leaves them for another job on the same items.
+        """
         job = items.map(functools.partial(_result_or_input_error, function)).mapPartitions(reporting_status)
-        with self._showing_progress(label):
+        with self._showing_progress(label), self._described(label):
             results = job.collect()
+        if not keep_shuffle:
+            job.cleanShuffleDependencies(blocking=True)
         for result in results:
             if isinstance(result, InputError):
                 raise result
@@ -161,6 +176,17 @@ class Cluster:
         waves = math.ceil(partition_count / cores / PARTITIONS_PER_TASK)
         wanted = self.settings.partitions or cores * waves
         return min(partition_count, wanted)
+
+    @contextmanager
+    def _described(self, description: str) -> Iterator[None]:
+        """Name a job in Spark's own pages and logs, unless a caller has named it."""
+        context = self.context
+        outer = context.getLocalProperty(_JOB_DESCRIPTION)
+        context.setLocalProperty(_JOB_DESCRIPTION, outer or description)
+        try:
+            yield
+        finally:
+            context.setLocalProperty(_JOB_DESCRIPTION, outer)  # type: ignore[arg-type]
 
     @contextmanager
     def _showing_progress(self, label: str) -> Iterator[None]:

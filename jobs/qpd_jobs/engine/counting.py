@@ -95,6 +95,13 @@ def plan_buckets(
     return bounds
 
 
+def even_buckets(cluster: Cluster, expected_size: float) -> np.ndarray:
+    """As `plan_buckets`, with no sample, for one kind of key whose first column is a hash. The size is in keys."""
+    bucket_count = cluster.settings.partitions or max(1, math.ceil(expected_size / KEYS_PER_BUCKET))
+    starts = np.arange(1, bucket_count) * (1 << 32) // bucket_count - (1 << 31)
+    return starts.astype(np.int32)[:, None]
+
+
 def count_partitions(
     cluster: Cluster, partitions: Sequence[Partition], counter: Counter[Partition], earlier: Earlier | None
 ) -> "RDD[KindAndCounts]":

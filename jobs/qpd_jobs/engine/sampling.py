@@ -16,7 +16,7 @@ def sampled_rows(
     partitions: Sequence[TablePartition], column: str, words: int
 ) -> Iterator[tuple[StoredTable, int, np.ndarray]]:
     """Each table and partition, with the indices of its sampled rows. In all, they hold about this many words."""
-    total_words = sum(_word_count(table.read(partition, [column])[column]) for table, partition in partitions)
+    total_words = sum(word_count(table.read(partition, [column])[column]) for table, partition in partitions)
     fraction = min(1.0, words / max(total_words, 1))
     rows_before = 0
     for table, partition in partitions:
@@ -34,6 +34,6 @@ def sample_sentences(partitions: Sequence[TablePartition], column: str, words: i
         yield sentences.take(rows)
 
 
-def _word_count(sentences: pa.ChunkedArray) -> int:
+def word_count(sentences: pa.ChunkedArray) -> int:
     spaces = pc.sum(pc.count_substring(sentences, " ")).as_py()
     return len(sentences) + int(spaces)

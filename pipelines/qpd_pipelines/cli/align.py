@@ -13,6 +13,7 @@ import typer
 from qpd_core.align.settings import (
     AS_PUBLISHED,
     CONFIGURATIONS,
+    HMM,
     QUASI,
     AlignmentSettings,
     Method,
@@ -43,7 +44,7 @@ Combination = Annotated[Symmetrisation, typer.Option(help="Or one direction alon
 def align(
     source: Source,
     target: Target = None,
-    method: Annotated[Method, typer.Option()] = AlignmentSettings.method,
+    method: Annotated[Method, typer.Option()] = HMM,
     symmetrisation: Combination = AlignmentSettings.symmetrisation,
     gold: Gold = None,
     source_trees: Trees = None,

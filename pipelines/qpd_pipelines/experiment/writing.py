@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import tomllib
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -15,6 +16,7 @@ from qpd_core.formats.parallel import languages_in
 from qpd_core.text.languages import UNDETERMINED, language_in_name
 
 EXPERIMENT_FILE = "experiment.toml"
+_BARE_KEY = re.compile(r"[A-Za-z0-9_-]+")
 _HEADER = "# Written by QPD. Edit it, and run `qpd train` on it, to change a setting.\n"
 
 Languages = tuple[str | None, str | None]
@@ -87,7 +89,8 @@ def to_toml(settings: Mapping[str, Any], section: str = "") -> str:
     """Spell nested mappings as TOML. `section` is the dotted name of the outermost, if it has one."""
     assignments = ""
     subsections = ""
-    for key, value in settings.items():
+    for name, value in settings.items():
+        key = name if _BARE_KEY.fullmatch(name) else json.dumps(name, ensure_ascii=False)
         if isinstance(value, Mapping):
             subsections += to_toml(value, f"{section}.{key}" if section else key)
         else:

@@ -1,6 +1,6 @@
 """The steps that link the words of the training pairs.
 
-    Aligners -> Alignments                                    for eflomal, fast-align and ibm4
+    Aligners -> Alignments                                    for hmm, eflomal, fast-align and ibm4
     Aligners -> AlignerSeeds -> QuasiAligner -> Alignments    for quasi-synchronous
 
 If the user gives all links, `Alignments` alone runs, and copies them.
@@ -9,7 +9,7 @@ If the user gives all links, `Alignments` alone runs, and copies them.
 import logging
 from typing import Any
 
-from qpd_core.align.settings import QUASI
+from qpd_core.align.settings import HMM, QUASI, AlignmentSettings
 from qpd_jobs.corpus import alignment, quasi_alignment
 from qpd_jobs.corpus.syntax import TREES, parser_component
 from qpd_pipelines.steps.corpus import Corpus
@@ -17,7 +17,7 @@ from qpd_pipelines.steps.inputs import ReadCorpus
 from qpd_pipelines.steps.makers import maker
 from qpd_pipelines.steps.stages import Stage
 from qpd_pipelines.steps.step import Facts, Product, Step
-from qpd_schemas.corpus import ALIGNMENTS
+from qpd_schemas.corpus import ALIGNER_COUNTS, ALIGNMENTS
 from qpd_schemas.syntax import ALIGNER_SEEDS, ALIGNER_TREES
 
 STAGE = Stage.ALIGNING
@@ -26,7 +26,7 @@ log = logging.getLogger(__name__)
 
 
 class Aligners(Step):
-    """Train a word aligner for each direction."""
+    """Train the word aligner, in both directions."""
 
     effort = 2
 
@@ -34,14 +34,16 @@ class Aligners(Step):
         return [self.step(Corpus)]
 
     def settings(self) -> dict[str, Any]:
-        aligner = self.experiment.aligner
+        aligner = _aligner_settings(self)
+        if aligner.seed_method == HMM:
+            return {"method": HMM}
         return {"method": aligner.seed_method, "seed": aligner.seed, "sample_words": aligner.sample_words}
 
     def products(self) -> list[Product]:
-        return [self.store.component(name) for name in alignment.ALIGNERS]
+        return [self.store.table(ALIGNER_COUNTS), *(self.store.component(name) for name in alignment.ALIGNERS)]
 
-    def make(self) -> None:
-        alignment.train_aligners(self.cluster, self.store, self.experiment.aligner)
+    def make(self) -> Facts:
+        return alignment.train_aligners(self.cluster, self.store, _aligner_settings(self))
 
 
 class AlignerSeeds(Step):
@@ -106,7 +108,7 @@ class Alignments(Step):
     def make(self) -> Facts:
         if self.experiment.has_all_links:
             return alignment.align_corpus(self.cluster, self.store, None)
-        settings = self.experiment.aligner
+        settings = _aligner_settings(self)
         if settings.method != QUASI:
             return alignment.align_corpus(self.cluster, self.store, settings)
 
@@ -115,3 +117,7 @@ class Alignments(Step):
         if too_long:
             log.info("%d pairs are too long for the grammar, and keep the links that it started from.", too_long)
         return facts
+
+
+def _aligner_settings(step: Step) -> AlignmentSettings:
+    return alignment.settings_for(step.store, step.experiment.aligner)

@@ -5,7 +5,7 @@ from typing import Any
 
 import luigi
 
-from qpd_core.system.components import TEXT, VOCABULARY
+from qpd_core.system.components import MAPPED_VOCABULARY, TEXT, VOCABULARY
 from qpd_jobs.corpus.held_out import sentence_key
 from qpd_jobs.corpus.tokenising import SIZES, prepare_corpus, prepare_monolingual, prepare_sentences
 from qpd_jobs.corpus.vocabulary import count_words
@@ -75,6 +75,7 @@ class Vocabulary(Step):
             self.store.table(SOURCE_WORDS),
             self.store.table(TARGET_WORDS),
             self.store.component(VOCABULARY),
+            self.store.component(MAPPED_VOCABULARY),
         ]
 
     def make(self) -> Facts:

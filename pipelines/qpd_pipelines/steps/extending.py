@@ -1,5 +1,9 @@
 """What a run needs of the previous run that it extends: the same settings, and the same shards in the same order."""
 
+import functools
+import operator
+from typing import Any
+
 from qpd_core.base.errors import InputError
 from qpd_core.families.registry import FAMILIES
 from qpd_jobs.corpus.reading import Shard
@@ -51,9 +55,14 @@ def _check_can_extend(experiment: Experiment, previous: Run) -> None:
     record = previous.read_json(previous.record)
     if not record:
         raise InputError("`previous` is not a finished run.", "Finish it with `qpd train`.", previous.location)
-    settings = experiment.model_dump(mode="json", include=set(FIXED_SETTINGS))
+    settings = experiment.model_dump(mode="json", include={key.partition(".")[0] for key in FIXED_SETTINGS})
     previous_settings = record["settings"]
     for key in FIXED_SETTINGS:
+        names = key.split(".")
         # A run by an older release lacks the sections that were added since.
-        if key in previous_settings and previous_settings[key] != settings[key]:
+        if names[0] in previous_settings and _value_at(previous_settings, names) != _value_at(settings, names):
             raise InputError(f"`{key}` differs from this previous run's.", _REBUILD, previous.location)
+
+
+def _value_at(settings: Any, names: list[str]) -> Any:
+    return functools.reduce(operator.getitem, names, settings)

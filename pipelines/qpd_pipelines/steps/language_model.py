@@ -1,18 +1,15 @@
 """The steps that estimate, compile and measure the language model."""
 
-import functools
 import logging
-import tempfile
-from pathlib import Path
 from typing import Any
 
 from qpd_core.base.files import digest
 from qpd_core.lm.compile import compile_arpa
-from qpd_core.lm.decompile import decompile_arpa
-from qpd_core.lm.perplexity import HIGHEST_ORDER, perplexity
+from qpd_core.lm.perplexity import perplexity
 from qpd_core.system.components import LANGUAGE_MODEL
-from qpd_jobs.corpus.language_model import estimate_language_model, export_arpa
-from qpd_jobs.run import Run
+from qpd_jobs.corpus.arpa_export import export_arpa
+from qpd_jobs.corpus.compact_ngrams import compile_ngrams
+from qpd_jobs.corpus.language_model import estimate_language_model
 from qpd_pipelines.steps.corpus import Sentences, Vocabulary
 from qpd_pipelines.steps.inputs import ReadMonolingual
 from qpd_pipelines.steps.makers import makes
@@ -39,7 +36,7 @@ class Ngrams(Step):
     def make(self) -> Facts:
         settings = self.experiment.language_model.ngrams
         facts = estimate_language_model(self.cluster, self.store, settings, merge=self._can_reuse_previous_counts())
-        export_arpa(self.store, facts["ngram_counts"], self.store.arpa)
+        export_arpa(self.cluster, self.store, facts["ngram_counts"], self.store.arpa)
         return facts
 
     def _can_reuse_previous_counts(self) -> bool:
@@ -75,11 +72,11 @@ class LanguageModel(Step):
             # The user's model may be pruned already, or may not sum to one.
             compile_arpa(_arpa_location(self), folder, "quantised")
         else:
-            compile_arpa(_arpa_location(self), folder, "pruned")
+            compile_ngrams(self.cluster, self.store, self.step(Ngrams).facts["ngram_counts"])
 
 
 class Perplexity(Step):
-    """Measure the language model on the dev set, with KenLM."""
+    """Measure the language model on the dev set."""
 
     def requires(self) -> list[Step]:
         return [self.step(LanguageModel), self.step(Sentences, DEV)]
@@ -88,16 +85,9 @@ class Perplexity(Step):
         return []
 
     def make(self) -> Facts:
-        order = self.store.open_components().component(LANGUAGE_MODEL).facts["order"]
-        if not 2 <= order <= HIGHEST_ORDER:  # KenLM reads no other.
-            return {}
         references = self.store.table(SENTENCES, DEV).read_all()["references"].to_pylist()
         first_references = [alternatives[0] for alternatives in references]
-        if self.experiment.exact_model:
-            measure = functools.partial(perplexity, _arpa_location(self))
-        else:
-            measure = functools.partial(_compact_perplexity, self.store)
-        (facts,) = self.cluster.map(measure, [first_references], "KenLM")
+        facts = perplexity(self.store.open_components().language_model(), first_references)
         message = "Perplexity on the dev set: %.1f, or %.1f without unknown words."
         log.info(message, facts["perplexity"], facts["perplexity_of_known_words"])
         return facts
@@ -106,11 +96,3 @@ class Perplexity(Step):
 def _arpa_location(step: Step) -> str:
     """The user's ARPA file, or else the one that the run estimates."""
     return step.experiment.language_model.arpa or str(step.store.place_of(step.store.arpa))
-
-
-def _compact_perplexity(run: Run, sentences: list[str]) -> dict[str, float]:
-    """Of the model as the decoder has it, pruned and quantised."""
-    with tempfile.TemporaryDirectory() as folder:
-        arpa = Path(folder) / "language_model.arpa"
-        decompile_arpa(run.open_components().component(LANGUAGE_MODEL), arpa)
-        return perplexity(str(arpa), sentences)

@@ -1,6 +1,7 @@
 """The last step of a run, which requires all the others."""
 
 import platform
+from contextlib import suppress
 from importlib import metadata
 from typing import Any
 
@@ -90,7 +91,8 @@ class Train(Step):
 def _versions() -> dict[str, str]:
     versions = {"python": platform.python_version()}
     for package in _RECORDED_PACKAGES:
-        versions[package] = metadata.version(package)
+        with suppress(metadata.PackageNotFoundError):  # Some platforms have no sil-thot.
+            versions[package] = metadata.version(package)
     return versions
 
 

@@ -5,6 +5,7 @@ The lexicon comes from a simpler aligner, and the monolingual grammar from the t
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -26,12 +27,12 @@ _LEAST_PROBABILITY = 1e-7
 
 
 def start_aligner(
-    batches: Callable[[], Iterable[Sequence[Seeded]]], seed_aligner: Callable[[int], Aligner], settings: QuasiSettings
+    batches: Callable[[], Iterable[Sequence[Seeded]]], seed_aligner: Aligner, settings: QuasiSettings
 ) -> QuasiAligner:
     """An aligner of both directions, before its first iteration.
 
     `batches` is called twice, so the corpus need not fit in memory. The monolingual grammars start from the first batch
-    alone. `seed_aligner` opens the simpler aligner of a direction.
+    alone.
     """
     aligner = _with_vocabularies(batches(), settings)
     encoded = (aligner.encode(pairs) for pairs in batches())
@@ -48,7 +49,7 @@ def start_aligner(
             linked_words[:, [target_side, source_side]],
             aligner.words[source_side],
             aligner.words[target_side],
-            seed_aligner(direction),
+            partial(seed_aligner.translation_probabilities, given=source_side),
         )
         directions.append(new_direction(grammar, lexicon, settings.configurations, jumps=settings.jumps))
     return replace(aligner, directions=tuple(directions))
@@ -93,7 +94,10 @@ def _initial_grammar(target: Side, tag_count: int, settings: QuasiSettings) -> G
 
 
 def _initial_lexicon(
-    linked_words: np.ndarray, source_words: Vocabulary, target_words: Vocabulary, seed_aligner: Aligner
+    linked_words: np.ndarray,
+    source_words: Vocabulary,
+    target_words: Vocabulary,
+    probabilities_of: Callable[[Iterable[tuple[str | None, str]]], np.ndarray],
 ) -> Lexicon:
     """The seed aligner's probabilities of the linked words, and of each target word given `NULL`.
 
@@ -105,7 +109,7 @@ def _initial_lexicon(
         (None if source == NULL else source_words.words[source], target_words.words[target])
         for target, source in entries.tolist()
     )
-    probabilities = np.maximum(seed_aligner.translation_probabilities(word_pairs), _LEAST_PROBABILITY)
+    probabilities = np.maximum(probabilities_of(word_pairs), _LEAST_PROBABILITY)
 
     entries_per_target = np.bincount(entries[:, 0], minlength=len(target_words) + 1)
     sources = Ragged(entries[:, 1].copy(), offsets_of(entries_per_target))

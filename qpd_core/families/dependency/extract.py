@@ -27,13 +27,13 @@ from qpd_core.families.dependency.distributions import (
 )
 from qpd_core.families.dependency.shape import Span, shape_of, words_between
 from qpd_core.families.phrase.extract import PhrasePairs, extract_pairs
-from qpd_core.families.phrase.index import PhraseIndex, find_phrases
+from qpd_core.families.phrase.index import UNSEEN, PhraseIndex, find_many_phrases
 from qpd_core.syntax.arcs import LEFT, RIGHT, ROOT, parent_positions
 
 PRUNED = -2
 """Stands for every rare phrase in a predicted field, so that the total of each context stays exact."""
 
-_TUPLES_PER_PAIR = 16
+_TUPLES_PER_PAIR = 32
 """A first guess at the room that the tuples need."""
 
 
@@ -87,8 +87,10 @@ def count_phrase_dependencies(
 
     def number_phrases(aspect: Aspect, words: np.ndarray, spans: Spans) -> np.ndarray:
         inventory = inventories[aspect]
-        phrases = find_phrases(inventory.numbering, words, spans.starts, spans.ends)
-        return _with_wall(np.where(inventory.occurrences[phrases] >= min_occurrences, phrases, PRUNED))
+        phrases = find_many_phrases(inventory.numbering, words, spans.starts, spans.ends)
+        is_frequent = phrases != UNSEEN
+        is_frequent[is_frequent] = inventory.occurrences[phrases[is_frequent]] >= min_occurrences
+        return _with_wall(np.where(is_frequent, phrases, PRUNED))
 
     # The first three have an entry for each phrase pair, and the last two for each target word.
     numbers = {

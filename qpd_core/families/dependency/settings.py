@@ -14,11 +14,12 @@ class Pruning(NamedTuple):
 
     min_occurrences: int = 1
     min_count: int = 1
+    max_length: int | None = None
 
 
 def _default_pruning(target_words: int) -> Pruning:
     if target_words > 5_000_000:
-        return Pruning(min_occurrences=4, min_count=2)
+        return Pruning(min_occurrences=target_words // 1_250_000, min_count=2, max_length=3)
     if target_words > 1_000_000:
         return Pruning(min_occurrences=2, min_count=2)
     return Pruning()
@@ -26,12 +27,12 @@ def _default_pruning(target_words: int) -> Pruning:
 
 @dataclass(frozen=True)
 class DependencySettings:
-    """How far the phrase dependencies are pruned. The probabilities that remain are exact."""
+    """How far the phrase dependencies are pruned. The two thresholds leave the other probabilities as they are."""
 
     min_occurrences: Annotated[int, Ge(1)] | None = None
     """The tables leave out tuples with a phrase that occurs fewer times in the corpus. The default is 1 up to a million
-    target words, 2 up to five million, and 4 above. Raise it to save counting time and disk. Set it to 1 if a later
-    run is to add to these counts."""
+    target words, 2 up to five million, and above that 4 for every five million. Raise it to save counting time and
+    disk. Set it to 1 if a later run is to add to these counts."""
     min_occurrences_in_model: Annotated[int, Ge(1)] = 2
     """The compiled model leaves out tuples with a phrase that occurs fewer times in the corpus, though the tables keep
     them. Raise it for a smaller model without counting again."""
@@ -39,15 +40,23 @@ class DependencySettings:
     """The tables leave out phrases that were extracted as a dependency fewer times, in all its shapes together. The
     default is 2 above a million target words, unless you set `min_occurrences`, and otherwise 1. Raise it to save
     disk."""
+    max_length: Annotated[int, Ge(1), Le(16)] | None = None
+    """Dependencies are counted only between phrase pairs with at most this many tokens on either side. The default is 3
+    above five million target words, unless you set `min_occurrences`, and otherwise that of `[phrases]`. Counting
+    takes time and disk by about its square."""
 
     def unpruned_by_default(self) -> "DependencySettings":
         """These settings with no pruning but what the user set. Only whole tables can be merged with new counts."""
         return dataclasses.replace(self, min_occurrences=self.min_occurrences or 1)
 
     def pruning(self, target_words: int) -> Pruning:
-        """The thresholds for a corpus of this size. Setting `min_occurrences` turns off the defaults of both."""
+        """The thresholds for a corpus of this size. Setting `min_occurrences` turns off the other defaults too."""
         defaults = _default_pruning(target_words) if self.min_occurrences is None else Pruning()
-        return Pruning(self.min_occurrences or defaults.min_occurrences, self.min_count or defaults.min_count)
+        return Pruning(
+            min_occurrences=self.min_occurrences or defaults.min_occurrences,
+            min_count=self.min_count or defaults.min_count,
+            max_length=self.max_length or defaults.max_length,
+        )
 
 
 @dataclass(frozen=True)

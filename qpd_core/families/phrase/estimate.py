@@ -3,8 +3,8 @@
 The translation scores are the relative frequencies and lexical weights of Koehn, Och and Marcu (2003), in both
 directions. The reordering scores are smoothed relative frequencies of the pair's orientations.
 
-    probabilities = word_probabilities(link_counts)                 # once; they are stored as the lexicon
-    estimates = estimate_pairs(pair_counts, target_counts, lexicon)  # for each range of source phrases
+    probabilities = word_probabilities(link_counts, target_totals)  # they are stored as the lexicon
+    estimates = estimate_pairs(pair_counts, ...)                    # for each range of source phrases
 
 A pair's words may be linked differently in different sentences. Each way is a *variant*, and has a row of the counts.
 """
@@ -57,15 +57,15 @@ class PairEstimates(NamedTuple):
     """int64[pairs]: the row of each pair's most frequent variant."""
 
 
-def word_probabilities(links: Counts) -> np.ndarray:
-    """float64[links, 2]: relative frequencies in both directions, from the counts of all word links."""
-    # `NULL` is negative, and `bincount` needs numbers from 0.
-    sources = links.keys[:, 0] - NULL
-    targets = links.keys[:, 1] - NULL
+def word_probabilities(links: Counts, target_totals: np.ndarray) -> np.ndarray:
+    """float64[links, 2]: relative frequencies in both directions, from the counts of all links of some source words.
+
+    `target_totals` counts the links of each target word in the whole corpus, and last those of `NULL`.
+    """
     counts = links.sums[:, 0]
-    source_given_target = counts / np.bincount(targets, counts)[targets]
-    target_given_source = counts / np.bincount(sources, counts)[sources]
-    return np.stack([source_given_target, target_given_source], axis=1)
+    starts = run_starts(links.keys, 1)
+    source_totals = run_sums(counts, starts)[run_numbers(starts)]
+    return np.stack([counts / target_totals[links.keys[:, 1]], counts / source_totals], axis=1)
 
 
 def occurrence_counts(orientation_counts: np.ndarray) -> np.ndarray:
@@ -73,11 +73,12 @@ def occurrence_counts(orientation_counts: np.ndarray) -> np.ndarray:
     return orientation_counts[:, :ORIENTATION_COUNT].sum(axis=1)
 
 
-def estimate_pairs(counts: Counts, target_counts: np.ndarray, lexicon: Lexicon) -> PairEstimates:
+def estimate_pairs(
+    counts: Counts, source_counts: np.ndarray, target_counts: np.ndarray, lexicon: Lexicon
+) -> PairEstimates:
     """Score the pairs that `count_pairs` counted.
 
-    If `counts` holds one pair of a source phrase, it must hold them all. `target_counts` is by target phrase number,
-    over the whole corpus.
+    The counts of the sources and of the targets are by phrase number, over the whole corpus.
     """
     variant_starts = run_starts(counts.keys, FIRST_LINKS)
     phrases = counts.keys[variant_starts[:-1], :FIRST_LINKS]
@@ -86,14 +87,12 @@ def estimate_pairs(counts: Counts, target_counts: np.ndarray, lexicon: Lexicon) 
     orientation_counts = run_sums(counts.sums, variant_starts)
     pair_counts = occurrence_counts(orientation_counts)
 
-    source_starts = run_starts(phrases, 1)
-    source_counts = run_sums(pair_counts, source_starts)[run_numbers(source_starts)]
     lexical, usual_variant = lexical_weights(lexicon, counts.keys, occurrence_counts(counts.sums), variant_starts)
     scores = np.column_stack(
         [
             pair_counts / target_counts[targets],
             lexical[:, SOURCE_GIVEN_TARGET],
-            pair_counts / source_counts,
+            pair_counts / source_counts[sources],
             lexical[:, TARGET_GIVEN_SOURCE],
         ]
     )

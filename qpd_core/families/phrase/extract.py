@@ -16,7 +16,7 @@ from qpd_core.align.bitext import Bitext, Spans
 from qpd_core.base.arrays.counts import Counts, collect_rows, count, emit_row
 from qpd_core.base.arrays.ragged import row_count
 from qpd_core.base.jit import inline, kernel
-from qpd_core.families.phrase.index import PhraseIndex, find_phrases
+from qpd_core.families.phrase.index import UNSEEN, PhraseIndex, find_many_phrases
 from qpd_core.families.phrase.table import DISCONTINUOUS, MONOTONE, ORIENTATION_COUNT, SWAP
 
 SOURCE_PHRASE, TARGET_PHRASE, FIRST_LINKS = range(3)
@@ -38,6 +38,11 @@ class PhrasePairs(NamedTuple):
     """int32[pairs]: the orientation towards the target word before the pair."""
     after: np.ndarray
     """int32[pairs]: the orientation towards the target word after it."""
+
+    def select(self, rows: np.ndarray) -> "PhrasePairs":
+        source = Spans(self.source.starts[rows], self.source.ends[rows])
+        target = Spans(self.target.starts[rows], self.target.ends[rows])
+        return PhrasePairs(self.sentence[rows], source, target, self.before[rows], self.after[rows])
 
 
 class _Alignment(NamedTuple):
@@ -82,12 +87,15 @@ def count_pairs(bitext: Bitext, sources: PhraseIndex, targets: PhraseIndex, max_
     """Count the phrase pairs, separately for each way in which their words are linked.
 
     A key is the two phrase numbers and each target word's links as a bit set. Its sums are the six orientation counts.
+    A pair with a phrase that the indexes lack is left out.
     """
     pairs = extract_pairs(bitext, max_length)
-    keys = np.empty((len(pairs.sentence), FIRST_LINKS + max_length), np.int32)
-    keys[:, SOURCE_PHRASE] = find_phrases(sources, bitext.source.values, pairs.source.starts, pairs.source.ends)
-    keys[:, TARGET_PHRASE] = find_phrases(targets, bitext.target.values, pairs.target.starts, pairs.target.ends)
-    keys[:, FIRST_LINKS:] = _inner_links(bitext, pairs, max_length)
+    source_numbers = find_many_phrases(sources, bitext.source.values, pairs.source.starts, pairs.source.ends)
+    target_numbers = find_many_phrases(targets, bitext.target.values, pairs.target.starts, pairs.target.ends)
+    is_indexed = (source_numbers != UNSEEN) & (target_numbers != UNSEEN)
+    pairs = pairs.select(is_indexed)
+    links = _inner_links(bitext, pairs, max_length)
+    keys = np.column_stack([source_numbers[is_indexed], target_numbers[is_indexed], links])
     one_hot = np.eye(ORIENTATION_COUNT, dtype=np.int64)
     return count(keys, np.hstack([one_hot[pairs.before], one_hot[pairs.after]]))
 

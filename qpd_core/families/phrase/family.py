@@ -8,9 +8,10 @@ PHRASE = Family(
     systems=Deferred("qpd_core.families.phrase.system", {"phrase": "PhraseSystem"}),
     training_sections={"phrases": PhraseSettings},
     search_sections={"decoder": DecoderSettings},
-    fixed_on_update=["phrases"],
+    fixed_on_update=["phrases.max_length"],
+    kept_mergeable={"phrases": PhraseSettings.unpruned_by_default},
     presets={
         "fast": {"decoder": {"stack_size": 12, "pop_limit": 200}},
-        "paper": {"decoder": {"search": "stack", "stack_size": 200}},
+        "paper": {"phrases": {"min_occurrences": 1}, "decoder": {"search": "stack", "stack_size": 200}},
     },
 )

@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from qpd_core.base.arrays.counts import sort_order
 from qpd_core.base.arrays.packed_rows import PackedRows, Rows, pack_rows, row_span, value_at
 from qpd_core.base.arrays.ragged import Ragged, offsets_of, row_count
 from qpd_core.base.component import ComponentWriter
@@ -24,6 +25,7 @@ UNSEEN = -2
 
 MOST_NUMBERS = (1 << 31) - 1
 """Phrases and phrase pairs are numbered in 32 bits, with a sign."""
+_SORTED_WORDS = 2
 
 
 class PhraseIndex(NamedTuple):
@@ -113,6 +115,15 @@ def find_phrases(index: Index, words: np.ndarray, starts: np.ndarray, ends: np.n
             numbers[span] = numbers[span - 1]
         else:
             numbers[span] = find_phrase(index, words, starts[span], ends[span])
+    return numbers
+
+
+def find_many_phrases(index: Index, words: np.ndarray, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
+    """As `find_phrases`, for a whole partition. Taken in the order of their first words, searches hit the cache."""
+    positions = starts[:, None] + np.arange(_SORTED_WORDS, dtype=np.int32)
+    order = sort_order(np.where(positions < ends[:, None], words.take(positions, mode="clip"), np.int32(-1)))
+    numbers = np.empty(len(order), np.int32)
+    numbers[order] = find_phrases(index, words, starts[order], ends[order])
     return numbers
 
 

@@ -2,7 +2,7 @@
 
     recurrences = expected_recurrences(occurrences, lengths)        # once, for all source phrases
     worth = worth_of_pairs(sources, statics, recurrences, ...)      # for each range of source phrases
-    kept = choose_pairs(worth_of_all_pairs, in_order=keeps_order(orientation_totals))
+    kept = worth_levels(worth) >= least_level(counts_of_all_levels, room)
 
 A pair's *worth* is the logarithm of how often we expect it to be used. That is the product of two factors:
 
@@ -18,8 +18,8 @@ import math
 
 import numpy as np
 
-from qpd_core.base.arrays.counts import run_numbers, run_starts
-from qpd_core.families.phrase.table import BEFORE, MONOTONE, ORIENTATION_COUNT
+from qpd_core.base.arrays.counts import Counts, count, run_numbers, run_starts
+from qpd_core.families.phrase.table import BEFORE, MONOTONE, ORIENTATION_COUNT, SWAP
 
 RANKING_WEIGHTS = np.array([0.2, 0.2, 0.2, 0.2, -1.0, 0.5], np.float32)
 """Moses' default weights for a row of `PhraseTable.statics`. The model is pruned before it is tuned."""
@@ -27,8 +27,9 @@ RANKING_WEIGHTS = np.array([0.2, 0.2, 0.2, 0.2, -1.0, 0.5], np.float32)
 WHOLE_TABLE = 100_000
 """A table of so many pairs packs into two megabytes, so only a larger one loses pairs that a search could see."""
 
-LEAST_MONOTONE_SHARE = 0.6
-"""Of the pairs extracted, 0.78 follow their neighbour in order in Multi30k, and 0.33 in the Tanaka corpus."""
+LEAST_MONOTONE_SHARE = 0.94
+"""Of the pairs that touch the one before, 0.99 follow it in order in Multi30k, 0.97 in Europarl, and at most 0.87 in
+the Tanaka corpus. The other pairs are left aside, because their number tells more of the aligner than of the text."""
 ROOM_FOR_REORDERING = 2.5
 """Where word orders differ, a long pair holds a reordering that its pieces would not find, so far more are kept."""
 
@@ -36,6 +37,8 @@ _SHARPNESS = 2.0
 """Turns a difference of scores into log odds."""
 _TIE_BREAKER = 0.01
 """The weight of a pair's own score. Without it, the best translations of all phrases of one length and count tie."""
+_LEVELS_PER_NAT = 256
+_INFINITE_LEVEL = 1 << 30
 _RARE = 3
 """Good and Turing's estimate replaces counts up to this."""
 
@@ -48,7 +51,7 @@ def translations_to_store(table_limit: int) -> int:
 def keeps_order(orientation_totals: np.ndarray) -> bool:
     """Whether the two languages mostly have one word order, given the six orientation counts of the whole corpus."""
     before = orientation_totals[BEFORE : BEFORE + ORIENTATION_COUNT]
-    return bool(before[MONOTONE] >= LEAST_MONOTONE_SHARE * before.sum())
+    return bool(before[MONOTONE] >= LEAST_MONOTONE_SHARE * (before[MONOTONE] + before[SWAP]))
 
 
 def pairs_to_store(pair_count: int, in_order: bool) -> int:
@@ -92,11 +95,20 @@ def worth_of_pairs(
     return worth.astype(np.float32)
 
 
+def worth_levels(worth: np.ndarray) -> np.ndarray:
+    """int32[pairs]. Worth is rounded, so that each task can count its pairs by level and the counts add up."""
+    return np.clip(np.rint(worth * _LEVELS_PER_NAT), -_INFINITE_LEVEL, _INFINITE_LEVEL).astype(np.int32)
+
+
+def least_level(pairs_by_level: Counts, room: int) -> int:
+    """The level of the last pair that there is room for. Pairs that tie with it are kept too."""
+    levels = pairs_by_level.keys[::-1, 0]
+    last = np.searchsorted(np.cumsum(pairs_by_level.sums[::-1, 0]), room)
+    lowest_visible = 1 - _INFINITE_LEVEL
+    return max(lowest_visible, int(levels[last])) if last < len(levels) else lowest_visible
+
+
 def choose_pairs(worth: np.ndarray, *, in_order: bool) -> np.ndarray:
-    """bool[pairs]: the worthiest, given the worth of all. Pairs that tie with the last of them are kept too."""
-    is_visible = worth > -np.inf
-    surplus = len(worth) - pairs_to_store(len(worth), in_order)
-    if surplus <= 0:
-        return is_visible
-    least_worth = np.partition(worth, surplus)[surplus]
-    return is_visible & (worth >= least_worth)
+    """bool[pairs]: the worthiest, given the worth of all at once."""
+    levels = worth_levels(worth)
+    return levels >= least_level(count(levels[:, None]), pairs_to_store(len(worth), in_order))

@@ -1,9 +1,14 @@
 """Settings of phrase extraction and of the decoder."""
 
+import dataclasses
 from dataclasses import dataclass
 from typing import Annotated, Literal
 
 from annotated_types import Ge, Gt, Le
+
+ALWAYS_KEPT = 3
+"""A phrase of so few words is kept however rare it is, so that every word of the corpus has its translation."""
+_MANY_WORDS = 5_000_000
 
 
 @dataclass(frozen=True)
@@ -15,6 +20,20 @@ class PhraseSettings:
 
     Lower it for a smaller table and quicker training. Raise it where tokens are short, such as single characters.
     """
+    min_occurrences: Annotated[int, Ge(1)] | None = None
+    """The tables leave out phrases of more than three tokens that were extracted at fewer places in the corpus.
+
+    The default is 1 up to five million target words, and 2 above, which leaves out three quarters of the pairs. The
+    probabilities that remain are exact. Set it to 1 if a later run is to add to these counts.
+    """
+
+    def unpruned_by_default(self) -> "PhraseSettings":
+        """Only whole tables can be merged with new counts."""
+        return dataclasses.replace(self, min_occurrences=self.min_occurrences or 1)
+
+    def least_occurrences(self, target_words: int) -> int:
+        """`min_occurrences` for a corpus of this size."""
+        return self.min_occurrences or (2 if target_words > _MANY_WORDS else 1)
 
 
 @dataclass(frozen=True)

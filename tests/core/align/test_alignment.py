@@ -1,8 +1,14 @@
+import random
+import sys
+
+import numpy as np
 import pytest
 
-from qpd_core.align.aligner import Aligner, train_aligner
+from qpd_core import InputError
+from qpd_core.align.corpus import align_pairs, combined
 from qpd_core.align.settings import AlignmentSettings
-from qpd_core.align.symmetrise import alignment_scores, symmetrise
+from qpd_core.align.symmetrise import alignment_scores
+from qpd_core.align.thot_aligner import Direction, train_direction
 from tests.support import toy
 from tests.support.toy_links import false_links, missed_links
 
@@ -10,8 +16,9 @@ METHODS = ["eflomal", "fast-align", "ibm4"]
 
 
 def links_of(pairs, method, folder):
-    train_aligner(pairs, AlignmentSettings(method), folder)
-    aligner = Aligner(folder, method)
+    pytest.importorskip("thot", reason="sil-thot is not built for this platform")
+    train_direction(pairs, AlignmentSettings(method), folder)
+    aligner = Direction(folder, method)
     return [aligner.links(pair) for pair in pairs]
 
 
@@ -40,9 +47,37 @@ def test_reserved_words_align_like_any_other(tmp_path, method):
 def test_grow_diag_final_and():
     forward = [(0, 0), (1, 1), (0, 4), (5, 6)]
     backward = [(0, 0), (2, 2)]
-    assert symmetrise(forward, backward, "intersection") == [(0, 0)]
-    assert symmetrise(forward, backward, "grow-diag") == [(0, 0), (1, 1), (2, 2)]
-    assert symmetrise(forward, backward, "grow-diag-final-and") == [(0, 0), (1, 1), (2, 2), (5, 6)]
+    assert combined([(forward, backward)], "intersection") == [[(0, 0)]]
+    assert combined([(forward, backward)], "grow-diag") == [[(0, 0), (1, 1), (2, 2)]]
+    assert combined([(forward, backward)], "grow-diag-final-and") == [[(0, 0), (1, 1), (2, 2), (5, 6)]]
+
+
+@pytest.mark.parametrize("method", ["intersection", "union", "grow-diag", "grow-diag-final", "grow-diag-final-and"])
+def test_symmetrisation_agrees_with_thot(method):
+    common = pytest.importorskip("thot.common", reason="sil-thot is not built for this platform")
+    chance = random.Random(0)
+    directed = []
+    expected = []
+    for _ in range(500):
+        rows, columns = chance.randint(1, 8), chance.randint(1, 8)
+        forward = [(chance.randrange(rows), j) for j in range(columns) if chance.random() < 0.8]
+        backward = [(i, chance.randrange(columns)) for i in range(rows) if chance.random() < 0.8]
+        matrices = [common.WordAlignmentMatrix(rows, columns) for _ in range(2)]
+        for matrix, links in zip(matrices, (forward, backward), strict=True):
+            for link in links:
+                matrix.set(*link)
+        combine = getattr(matrices[0], "intersect" if method == "intersection" else method.replace("-", "_"))
+        expected.append([tuple(link) for link in np.argwhere(combine(matrices[1]).to_numpy()).tolist()])
+        directed.append((forward, backward))
+    assert combined(directed, method) == expected
+
+
+def test_only_its_own_aligners_need_thot(monkeypatch, tmp_path):
+    monkeypatch.setitem(sys.modules, "thot", None)
+    pairs = [(pair.source, pair.target) for pair in toy.toy_pairs(50)]
+    assert all(align_pairs(pairs, AlignmentSettings()))
+    with pytest.raises(InputError, match="Choose the aligner `hmm`"):
+        train_direction(pairs, AlignmentSettings("eflomal"), tmp_path)
 
 
 def test_error_rate_counts_possible_links_for_precision_only():

@@ -36,31 +36,31 @@ KEPT_PAIRS = 150
 UNNARROWED = DecoderSettings(beam_width=1e9)
 
 
-def compiled_compactly(exact_run, folder):
+def compiled_compactly(cluster, exact_run, folder):
     run = Run(str(shutil.copytree(exact_run, folder / "run")))
-    compile_compact_table(run, most_translations=1000)
-    compact.compile_compact_dependencies(run, min_occurrences=1)
+    compile_compact_table(cluster, run, most_translations=1000)
+    compact.compile_compact_dependencies(cluster, run, min_occurrences=1)
     for name in ("phrase_index", "cluster_index"):  # A compact model must do without them.
         run.remove_component(name)
     return Model(run.open_components(), open_model(exact_run).description)
 
 
 @pytest.fixture(scope="module")
-def whole(random_run, tmp_path_factory):
+def whole(cluster, random_run, tmp_path_factory):
     """The run is so small that it is packed, but not pruned. Its search is narrowed, as a large one's is."""
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(pruning, "LEAST_MONOTONE_SHARE", 0)
         patch.setattr("qpd_jobs.families.phrase.phrase_table.WHOLE_TABLE", 0)
-        return compiled_compactly(random_run[0], tmp_path_factory.mktemp("whole"))
+        return compiled_compactly(cluster, random_run[0], tmp_path_factory.mktemp("whole"))
 
 
 @pytest.fixture(scope="module")
-def pruned(random_run, tmp_path_factory):
+def pruned(cluster, random_run, tmp_path_factory):
     """The same, pruned as a large one is."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(pruning, "pairs_to_store", lambda *_: KEPT_PAIRS)
+        patch.setattr("qpd_jobs.families.phrase.phrase_table.pairs_to_store", lambda *_: KEPT_PAIRS)
         patch.setattr(compact, "WHOLE_TABLES", 0)
-        return compiled_compactly(random_run[0], tmp_path_factory.mktemp("pruned"))
+        return compiled_compactly(cluster, random_run[0], tmp_path_factory.mktemp("pruned"))
 
 
 def exported_table(path):

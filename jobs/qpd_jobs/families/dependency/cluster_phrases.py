@@ -16,7 +16,7 @@ from qpd_core.families.phrase.index import PhraseIndex, phrase_count
 from qpd_core.text.vocabulary import Vocabulary
 from qpd_jobs.engine.cluster import Cluster
 from qpd_jobs.engine.counting import sum_counts
-from qpd_jobs.families.phrase.phrases import compile_phrases, write_phrase_bucket
+from qpd_jobs.families.phrase.phrases import join_phrases, write_phrase_bucket
 from qpd_jobs.run import Run
 from qpd_schemas.families.dependency import CLUSTER_PHRASES
 from qpd_schemas.syntax import CLUSTERS
@@ -38,9 +38,9 @@ def index_cluster_phrases(cluster: Cluster, run: Run) -> dict[str, int]:
 
     table = run.table(CLUSTER_PHRASES)
     names = cluster_names(word_clusters)
-    cluster.finish(partial(write_phrase_bucket, table, names), buckets, "Clustering phrases")
-    with run.write_component(CLUSTER_INDEX) as writer:
-        compile_phrases(writer, "phrases", table, names)
+    with run.scratch("cluster_phrases") as scratch, run.write_component(CLUSTER_INDEX) as writer:
+        numbers = cluster.finish(partial(write_phrase_bucket, table, names, scratch), buckets, "Clustering phrases")
+        join_phrases(writer, "phrases", len(names), scratch, numbers)
         writer.append("clusters", word_clusters)
     return {CLUSTER_PHRASES.name: table.row_count()}
 

@@ -51,7 +51,7 @@ def extract_dependencies(cluster: Cluster, run: Run, pruning: Pruning, *, merge:
     lowest = _write_tables(cluster, run, LEXICAL_DISTRIBUTIONS, counter, 1, "Counting word dependencies")
     _compile_lexical(run)
 
-    counter = partial(_count_phrasal, run, pruning.min_occurrences)
+    counter = partial(_count_phrasal, run, pruning)
     label = "Counting phrase dependencies"
     lowest |= _write_tables(cluster, run, PHRASE_DISTRIBUTIONS, counter, pruning.min_count, label)
 
@@ -103,12 +103,13 @@ def _count_lexical(run: Run, partition: int, every: int) -> Iterable[Counts]:
     return count_lexical_dependencies(bitext.target, heads, numbering.word_clusters)
 
 
-def _count_phrasal(run: Run, min_occurrences: int, partition: int, every: int) -> Iterable[Counts]:
+def _count_phrasal(run: Run, pruning: Pruning, partition: int, every: int) -> Iterable[Counts]:
     numbering = Numbering(run)
     bitext = read_bitext(run, numbering.components, partition, every)
     heads = read_target_heads(run, partition, every)
+    max_length = min(numbering.max_length, pruning.max_length or numbering.max_length)
     return count_phrase_dependencies(
-        bitext, heads, numbering.word_clusters, numbering.inventories, numbering.max_length, min_occurrences
+        bitext, heads, numbering.word_clusters, numbering.inventories, max_length, pruning.min_occurrences
     )
 
 

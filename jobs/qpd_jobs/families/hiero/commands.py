@@ -11,7 +11,7 @@ from qpd_jobs.families.hiero.rule_sides import index_sides
 from qpd_jobs.families.hiero.rule_structures import count_structures
 from qpd_jobs.families.hiero.rules import hiero_extraction, score_rules
 from qpd_jobs.families.hiero.tree_model import estimate_tree_model
-from qpd_jobs.families.phrase import phrase_pairs
+from qpd_jobs.families.phrase.word_links import link_words
 from qpd_jobs.submitting import CLUSTER, Output, open_run
 
 
@@ -32,7 +32,7 @@ def rules(
 
     extraction = hiero_extraction(RuleSettings(max_length=max_length))
     sizes = index_sides(CLUSTER, run, extraction)
-    sizes |= phrase_pairs.link_words(CLUSTER, run)
+    sizes |= link_words(CLUSTER, run)
     sizes |= score_rules(CLUSTER, run, extraction)
     print(sizes)
 

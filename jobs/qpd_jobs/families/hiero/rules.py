@@ -34,7 +34,8 @@ from qpd_jobs.families.hiero.rule_sides import (
     read_amounts,
     renumber_sides,
 )
-from qpd_jobs.families.phrase.phrase_pairs import LEXICON, per_symbol
+from qpd_jobs.families.phrase.phrase_pairs import per_symbol
+from qpd_jobs.families.phrase.word_links import LEXICON
 from qpd_jobs.run import Run
 from qpd_schemas.corpus import CORPUS
 from qpd_schemas.families.hiero import RULES

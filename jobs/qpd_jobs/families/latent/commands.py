@@ -19,7 +19,7 @@ from qpd_jobs.families.hiero.rules import score_rules
 from qpd_jobs.families.latent import em, spectral
 from qpd_jobs.families.latent.derivations import derive_corpus, minimal_extraction
 from qpd_jobs.families.latent.latent_rules import check_rank
-from qpd_jobs.families.phrase.phrase_pairs import link_words
+from qpd_jobs.families.phrase.word_links import link_words
 from qpd_jobs.run import Run, local_model
 from qpd_jobs.submitting import CLUSTER, ExactModel, Output, forget_component, open_run, require_component
 

@@ -1,14 +1,18 @@
 """Compile the table `phrase_pairs` into the phrase table that the decoder reads.
 
 `compile_phrase_table` keeps every pair as it is, and `compile_compact_table` prunes and packs them. Both also need the
-phrase index and the language model. They read the pairs on the driver, a partition at a time.
+phrase index and the language model. For a compact table, tasks rank the pairs and pick out those that
+stay, and the driver packs only those.
 """
 
 from collections.abc import Iterator
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
+import pyarrow.compute as pc
 
+from qpd_core.base.arrays.counts import Counts, count, merge
 from qpd_core.base.arrays.ragged import from_arrow, to_padded
 from qpd_core.base.component import ComponentWriter
 from qpd_core.families.phrase.compact import RankedPairs, write_compact_table
@@ -16,9 +20,11 @@ from qpd_core.families.phrase.components import PHRASE_INDEX, PHRASE_TABLE
 from qpd_core.families.phrase.index import phrase_count
 from qpd_core.families.phrase.pruning import (
     WHOLE_TABLE,
-    choose_pairs,
     expected_recurrences,
     keeps_order,
+    least_level,
+    pairs_to_store,
+    worth_levels,
     worth_of_pairs,
 )
 from qpd_core.families.phrase.table import (
@@ -32,10 +38,14 @@ from qpd_core.families.phrase.table import (
     write_table,
 )
 from qpd_core.system.components import LANGUAGE_MODEL
-from qpd_jobs.engine.tables import as_matrix
+from qpd_jobs.engine.cluster import Cluster
+from qpd_jobs.engine.scratch import Scratch
 from qpd_jobs.families.phrase.phrases import open_indexes
 from qpd_jobs.run import Run
 from qpd_schemas.families.phrase import PHRASE_PAIRS
+
+_RANKING = "phrase_ranking"
+"""A component that exists only while the pairs are ranked."""
 
 
 def compile_phrase_table(run: Run) -> None:
@@ -43,63 +53,78 @@ def compile_phrase_table(run: Run) -> None:
     sources, targets, max_length = open_indexes(components)
     language_models = [components.language_model()]
     with run.write_component(PHRASE_TABLE) as writer:
-        batches = _pair_batches(run, max_length)
+        batches = map(partial(_read_pairs, run, max_length), run.table(PHRASE_PAIRS).partitions())
         write_table(writer, batches, phrase_count(sources), targets.phrases, components.target_words, language_models)
         _name_features(writer)
 
 
-def compile_compact_table(run: Run, most_translations: int) -> dict[str, int]:
-    """Keep the worthiest pairs, and at most so many of one source phrase. Returns facts for the manifest."""
-    pairs = _PairReader(run)
-    sources, targets, max_length = pairs.indexes
-    lengths = np.diff(sources.phrases.offsets)
-    occurrences = run.open_components().component(PHRASE_INDEX).array("sources.occurrences")
-    recurrences = expected_recurrences(occurrences, lengths)
-    is_one_word = lengths == 1
-    worth = [
-        worth_of_pairs(batch.pairs.sources, batch.statics, recurrences, is_one_word, most_translations)
-        for batch in pairs.read()
-    ]
-    in_order = keeps_order(_orientation_totals(run))
-    kept = choose_pairs(np.concatenate(worth), in_order=in_order)
+class _Ranked(NamedTuple):
+    """What a task says of one partition."""
 
-    with run.write_component(PHRASE_TABLE) as writer:
-        pair_count = write_compact_table(writer, partial(pairs.read, kept), sources, targets)
-        writer.append("lm_words", pairs.lm_words)
+    pairs_by_level: Counts
+    orientation_totals: np.ndarray
+
+
+def compile_compact_table(cluster: Cluster, run: Run, most_translations: int) -> dict[str, int]:
+    """Keep the worthiest pairs, and at most so many of one source phrase. Returns facts for the manifest."""
+    components = run.open_components()
+    index = components.component(PHRASE_INDEX)
+    sources, targets, max_length = open_indexes(components)
+    lm_words = language_model_words(components.target_words, [components.language_model()])
+    lengths = np.diff(sources.phrases.offsets)
+    with run.write_component(_RANKING) as writer:
+        writer.append("recurrences", expected_recurrences(index.array("sources.occurrences"), lengths))
+        writer.append("is_one_word", lengths == 1)
+        writer.append("lm_words", lm_words)
+
+    partitions = run.table(PHRASE_PAIRS).partitions()
+    with run.scratch("phrase_table") as scratch, run.write_component(PHRASE_TABLE) as writer:
+        ranked = cluster.map(partial(_rank, run, most_translations, scratch), partitions, "Ranking phrase pairs")
+        run.remove_component(_RANKING)
+        in_order = keeps_order(np.sum([part.orientation_totals for part in ranked], axis=0))
+        pairs_by_level = merge([part.pairs_by_level for part in ranked])
+        # Pairs that extraction left out would have been among the least worthy, so they take no room from the others.
+        all_pairs = int(pairs_by_level.sums.sum()) + index.facts.get("dropped_pairs", 0)
+        least = least_level(pairs_by_level, pairs_to_store(all_pairs, in_order))
+        cluster.map(partial(_pick, run, least, scratch), partitions, "Pruning phrase pairs")
+
+        pair_count = write_compact_table(writer, partial(_picked, scratch, partitions), sources, targets)
+        writer.append("lm_words", lm_words)
         writer.facts["max_length"] = max_length
         # This fact narrows the search, which a small table is quick without.
-        writer.facts["in_order"] = in_order and len(kept) > WHOLE_TABLE
+        writer.facts["in_order"] = in_order and all_pairs > WHOLE_TABLE
         _name_features(writer)
     return {"pairs": pair_count, "in_order": in_order}
 
 
-class _PairReader:
-    """Reads the pairs together with the features that rank them."""
+def _rank(run: Run, most_translations: int, scratch: Scratch, partition: int) -> _Ranked:
+    """Leave each pair's level of worth, and the features that rank it."""
+    components = run.open_components()
+    ranking = components.component(_RANKING)
+    _, targets, max_length = open_indexes(components)
+    pairs = _read_pairs(run, max_length, partition)
+    statics = static_features(pairs, targets.phrases, [components.language_model()], ranking.array("lm_words"))
+    statics = statics.astype(np.float32)
+    recurrences = ranking.array("recurrences")
+    worth = worth_of_pairs(pairs.sources, statics, recurrences, ranking.array("is_one_word"), most_translations)
+    levels = worth_levels(worth)
+    scratch.put(f"ranked-{partition}", [levels, statics])
 
-    def __init__(self, run: Run) -> None:
-        self._run = run
-        components = run.open_components()
-        self._language_models = [components.language_model()]
-        self.indexes = open_indexes(components)
-        self.lm_words = language_model_words(components.target_words, self._language_models)
-
-    def read(self, kept: np.ndarray | None = None) -> Iterator[RankedPairs]:
-        """All the pairs, or those that are true in `kept`, which has an entry for each row of the table."""
-        start = 0
-        for batch in _pair_batches(self._run, self.indexes.max_length):
-            end = start + len(batch.sources)
-            if kept is not None:
-                batch = PairBatch(*(column[kept[start:end]] for column in batch))
-            statics = static_features(batch, self.indexes.targets.phrases, self._language_models, self.lm_words)
-            yield RankedPairs(batch, statics.astype(np.float32))
-            start = end
+    orientations = run.table(PHRASE_PAIRS).read(partition, ["orientation_counts"])["orientation_counts"]
+    orientation_totals = np.array(pc.list_flatten(orientations), np.int64).reshape(-1, REORDERING_COUNT).sum(axis=0)
+    return _Ranked(count(levels[:, None]), orientation_totals)
 
 
-def _orientation_totals(run: Run) -> np.ndarray:
-    totals = np.zeros(REORDERING_COUNT, np.int64)
-    for batch in run.table(PHRASE_PAIRS).batches(["orientation_counts"]):
-        totals += as_matrix(batch["orientation_counts"]).sum(axis=0)
-    return totals
+def _pick(run: Run, least: int, scratch: Scratch, partition: int) -> None:
+    levels, statics = scratch.get(f"ranked-{partition}")
+    pairs = _read_pairs(run, open_indexes(run.open_components()).max_length, partition)
+    is_kept = levels >= least
+    scratch.put(partition, [column[is_kept] for column in (statics, *pairs)])
+
+
+def _picked(scratch: Scratch, partitions: list[int]) -> Iterator[RankedPairs]:
+    for statics, *columns in map(scratch.get, partitions):
+        yield RankedPairs(PairBatch(*columns), statics)
 
 
 def _name_features(writer: ComponentWriter) -> None:
@@ -107,17 +132,15 @@ def _name_features(writer: ComponentWriter) -> None:
     writer.facts["language_models"] = [LANGUAGE_MODEL]
 
 
-def _pair_batches(run: Run, max_length: int) -> Iterator[PairBatch]:
-    """A batch for each partition, which holds all the pairs of its source phrases."""
-    table = run.table(PHRASE_PAIRS)
+def _read_pairs(run: Run, max_length: int, partition: int) -> PairBatch:
+    """A partition holds all the pairs of its source phrases."""
     columns = ["source_id", "target_id", *TRANSLATION_SCORES, *REORDERING_SCORES, "links"]
-    for partition in table.partitions():
-        rows = table.read(partition, columns)
-        links = to_padded(from_arrow(rows["links"]), max_length, 0)
-        yield PairBatch(
-            sources=np.array(rows["source_id"]),
-            targets=np.array(rows["target_id"]),
-            scores=np.column_stack([rows[score] for score in TRANSLATION_SCORES]),
-            reordering=np.column_stack([rows[score] for score in REORDERING_SCORES]),
-            links=links.astype(link_type(max_length)),
-        )
+    rows = run.table(PHRASE_PAIRS).read(partition, columns)
+    links = to_padded(from_arrow(rows["links"]), max_length, 0)
+    return PairBatch(
+        sources=np.array(rows["source_id"]),
+        targets=np.array(rows["target_id"]),
+        scores=np.column_stack([rows[score] for score in TRANSLATION_SCORES]),
+        reordering=np.column_stack([rows[score] for score in REORDERING_SCORES]),
+        links=links.astype(link_type(max_length)),
+    )

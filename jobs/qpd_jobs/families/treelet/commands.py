@@ -6,7 +6,7 @@ import typer
 
 from qpd_core.families.treelet.components import AGREEMENT
 from qpd_core.families.treelet.settings import OrderSettings, TreeletSettings
-from qpd_jobs.families.phrase.phrase_pairs import link_words
+from qpd_jobs.families.phrase.word_links import link_words
 from qpd_jobs.families.treelet.agreement_model import estimate_agreement_model
 from qpd_jobs.families.treelet.order_model import learn_order
 from qpd_jobs.families.treelet.projected_trees import project_corpus

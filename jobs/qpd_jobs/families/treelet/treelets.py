@@ -38,7 +38,7 @@ from qpd_core.lm.fragments import left_context
 from qpd_jobs.corpus.earlier import earlier_counts
 from qpd_jobs.engine.cluster import Cluster
 from qpd_jobs.engine.counting import Bucket, sum_counts
-from qpd_jobs.families.phrase.phrase_pairs import LEXICON
+from qpd_jobs.families.phrase.word_links import LEXICON
 from qpd_jobs.families.treelet.projected_trees import as_tree_pairs, open_tags, read_tree_rows
 from qpd_jobs.families.treelet.treelet_keys import Rows, TreeletKeys, links_from_rows, links_to_column
 from qpd_jobs.run import Run

@@ -44,7 +44,8 @@ class Dependencies(Step):
 
     def settings(self) -> dict[str, Any]:
         settings = self.experiment.section(DependencySettings)
-        return {"min_occurrences": settings.min_occurrences, "min_count": settings.min_count}
+        thresholds = {"min_occurrences": settings.min_occurrences, "min_count": settings.min_count}
+        return thresholds | ({"max_length": settings.max_length} if settings.max_length else {})
 
     def products(self) -> list[Product]:
         tables = [table_of(self.store, distribution) for distribution in ALL_DISTRIBUTIONS]
@@ -55,7 +56,8 @@ class Dependencies(Step):
         pruning = self.experiment.section(DependencySettings).pruning(target_words)
         unpruned = pruning == Pruning()
         if not unpruned:
-            log.info("The tables are pruned, with `min_occurrences = %d` and `min_count = %d`.", *pruning)
+            thresholds = ", ".join(f"`{key} = {value}`" for key, value in pruning._asdict().items() if value)
+            log.info("The tables are pruned, with %s.", thresholds)
         merge = unpruned and self._previous_run_is_unpruned()
         row_counts = extract_dependencies(self.cluster, self.store, pruning, merge=merge)
         return pruning._asdict() | row_counts
@@ -63,7 +65,7 @@ class Dependencies(Step):
     def _previous_run_is_unpruned(self) -> bool:
         """Whether this run extends one whose tables hold all its counts."""
         facts = self.previous_manifest.get("facts", {})
-        return facts.get("min_occurrences") == 1 and facts.get("min_count", 1) == 1
+        return facts.get("min_occurrences") == 1 and facts.get("min_count", 1) == 1 and not facts.get("max_length")
 
 
 @makes(DEPENDENCIES)
@@ -86,4 +88,4 @@ class DependencyModel(Step):
         settings = self.experiment.section(DependencySettings)
         if self.experiment.exact_model:
             return compile_dependencies(self.store, settings.min_occurrences_in_model)
-        return compile_compact_dependencies(self.store, settings.min_occurrences_in_model)
+        return compile_compact_dependencies(self.cluster, self.store, settings.min_occurrences_in_model)

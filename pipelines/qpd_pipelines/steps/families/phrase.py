@@ -3,18 +3,22 @@
 `Phrases` and `WordLinks` read the aligned corpus, `PhrasePairs` needs both, and `PhraseTable` compiles its result.
 """
 
+import logging
+from dataclasses import asdict
 from typing import Any
 
 from qpd_core.families.phrase.components import PHRASE_INDEX, PHRASE_TABLE
 from qpd_core.families.phrase.pruning import translations_to_store
 from qpd_core.families.phrase.settings import DecoderSettings, PhraseSettings
-from qpd_jobs.families.phrase import phrase_pairs, phrase_table, phrases
+from qpd_jobs.families.phrase import phrase_pairs, phrase_table, phrases, word_links
 from qpd_pipelines.steps.alignment import Alignments
-from qpd_pipelines.steps.corpus import Vocabulary
+from qpd_pipelines.steps.corpus import Corpus, Vocabulary
 from qpd_pipelines.steps.language_model import LanguageModel
 from qpd_pipelines.steps.makers import makes
 from qpd_pipelines.steps.step import Facts, Product, Step
 from qpd_schemas.families.phrase import PHRASE_PAIRS, SOURCE_PHRASES, TARGET_PHRASES, WORD_LINKS
+
+log = logging.getLogger(__name__)
 
 
 @makes(PHRASE_INDEX, exact_only=True)
@@ -25,13 +29,21 @@ class Phrases(Step):
         return [self.step(Vocabulary), self.step(Alignments)]
 
     def settings(self) -> dict[str, Any]:
-        return {"phrases": self.experiment.section(PhraseSettings)}
+        settings = asdict(self.experiment.section(PhraseSettings))
+        return {"phrases": {key: value for key, value in settings.items() if value is not None}}
 
     def products(self) -> list[Product]:
         return [self.store.table(SOURCE_PHRASES), self.store.table(TARGET_PHRASES), self.store.component(PHRASE_INDEX)]
 
     def make(self) -> Facts:
-        return phrases.index_phrases(self.cluster, self.store, self.experiment.section(PhraseSettings))
+        settings = self.experiment.section(PhraseSettings)
+        least = settings.least_occurrences(self.step(Corpus).facts["target_words"])
+        if least > 1:
+            log.info("Long phrases are pruned, with `min_occurrences = %d`.", least)
+        previous_least = self.previous_manifest.get("facts", {}).get("min_occurrences", 1)
+        merge = least == previous_least == 1
+        sizes = phrases.index_phrases(self.cluster, self.store, settings.max_length, least, merge=merge)
+        return sizes | {"min_occurrences": least}
 
 
 class WordLinks(Step):
@@ -41,10 +53,10 @@ class WordLinks(Step):
         return [self.step(Vocabulary), self.step(Alignments)]
 
     def products(self) -> list[Product]:
-        return [self.store.table(WORD_LINKS), self.store.component(phrase_pairs.LEXICON)]
+        return [self.store.table(WORD_LINKS), self.store.component(word_links.LEXICON)]
 
     def make(self) -> Facts:
-        return phrase_pairs.link_words(self.cluster, self.store)
+        return word_links.link_words(self.cluster, self.store)
 
 
 class PhrasePairs(Step):
@@ -77,7 +89,7 @@ class PhraseTable(Step):
         if self.experiment.exact_model:
             phrase_table.compile_phrase_table(self.store)
             return {}
-        return phrase_table.compile_compact_table(self.store, self._most_translations)
+        return phrase_table.compile_compact_table(self.cluster, self.store, self._most_translations)
 
     @property
     def _most_translations(self) -> int:

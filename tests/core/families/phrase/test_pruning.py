@@ -43,6 +43,7 @@ def test_a_frequent_phrase_outlasts_a_rare_one_but_every_word_stays_known(monkey
 
 def test_languages_with_different_word_orders_keep_more_pairs():
     assert keeps_order(np.array([78, 2, 20, 0, 0, 100]))
+    assert keeps_order(np.array([44, 2, 54, 0, 0, 100]))  # Many words are unaligned, but few are swapped.
     assert not keeps_order(np.array([33, 17, 50, 100, 0, 0]))
     worth = np.arange(10**6, dtype=np.float32)
     assert choose_pairs(worth, in_order=True).mean() == pytest.approx(0.41, abs=0.01)

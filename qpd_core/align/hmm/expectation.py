@@ -1,0 +1,213 @@
+"""The E-step: the expected counts of a batch of pairs.
+
+A link counts by the product of its posteriors in the two directions, so each direction learns only what both believe.
+Every pair of words has some such count, which is too many to keep for a large corpus. So the weak links of a pair are
+sampled, without bias, by a draw that depends on its own words alone.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from qpd_core.align.hmm import jumps
+from qpd_core.align.hmm.lexicon import spelling_key
+from qpd_core.align.hmm.parameters import (
+    FIRST_JUMP,
+    LINKED,
+    ONE,
+    SEEN,
+    SQUARES,
+    SUM,
+    UNLINKED,
+    as_counts,
+    pair_key,
+    total_key,
+    word_key,
+)
+from qpd_core.align.hmm.posteriors import Model, is_alignable, model_of, posteriors_of, with_wall
+from qpd_core.align.hmm.trellis import Posteriors
+from qpd_core.align.hmm.words import LIKENESSES, SOURCE, TARGET, VIEWS, WHOLE, Batch, likeness
+from qpd_core.base.arrays.counts import Counts, count
+from qpd_core.base.arrays.hashing import mix, slot_of
+from qpd_core.base.arrays.ragged import row, row_count
+from qpd_core.base.jit import inline, kernel
+
+_AMOUNT = 2
+_EVENTS = FIRST_JUMP + jumps.KINDS
+_RAREST_TO_JUMP = 20_000
+"""A word's own jumps are counted if at least one word in this many is that word. The rest would change little."""
+
+
+class Pass(NamedTuple):
+    """One pass of training."""
+
+    number: int
+    use_jumps: bool
+    """Whether it is of the HMM, and not of Model 1."""
+    links_per_word: float
+    """A pair keeps at most this many links for each word of its mean length."""
+
+
+class _Tally(NamedTuple):
+    words: tuple[np.ndarray, np.ndarray]
+    """By side, int64[distinct words, events, SUM and SQUARES]."""
+    spellings: np.ndarray
+    """int64[LIKENESSES, SEEN and LINKED]"""
+    links: np.ndarray
+    """int32[room, 3]: a source word, a target word, and the amount of a link between them."""
+
+
+def expected_counts(table: np.ndarray, batch: Batch, this_pass: Pass) -> Counts:
+    model = model_of(table, batch)
+    source_lengths, target_lengths = (np.diff(side.sentences.offsets) for side in batch)
+    link_limits = np.ceil(this_pass.links_per_word * (source_lengths + target_lengths) / 2).astype(np.int64)
+    room = np.minimum(link_limits + 1, source_lengths * target_lengths).sum()
+    source_words, target_words = (np.zeros((len(side.views), _EVENTS, 2), np.int64) for side in batch)
+    tally = _Tally((source_words, target_words), np.zeros((LIKENESSES, 2), np.int64), np.empty((room, 3), np.int32))
+
+    link_count = _count_pairs(model, batch, this_pass, link_limits, tally)
+    links = tally.links[:link_count]
+    amounts = links[:, _AMOUNT].astype(np.int64)
+    word_pairs = count(links[:, :2], np.column_stack([amounts, amounts**2]))
+    keys, sums = _under_keys(model, batch, tally, word_pairs)
+    return as_counts(keys, sums)
+
+
+@kernel
+def _count_pairs(model: Model, batch: Batch, this_pass: Pass, link_limits: np.ndarray, tally: _Tally) -> int:
+    """Returns the number of links."""
+    link_count = 0
+    for pair in range(row_count(batch[SOURCE].sentences)):
+        if not is_alignable(batch, pair):
+            continue
+        forward, backward = posteriors_of(model, batch, pair, this_pass.use_jumps)
+        agreed = _agreed(forward, backward)
+        _count_words(tally.words[SOURCE], row(batch[SOURCE].sentences, pair), agreed, backward)
+        _count_words(tally.words[TARGET], row(batch[TARGET].sentences, pair), agreed.T, forward)
+        _count_jumps(tally.words[SOURCE], with_wall(batch[SOURCE], pair), forward)
+        _count_jumps(tally.words[TARGET], with_wall(batch[TARGET], pair), backward)
+        _count_spellings(tally.spellings, batch, pair, agreed)
+        link_count = _sample_links(tally.links, link_count, batch, pair, agreed, link_limits[pair], this_pass.number)
+    return link_count
+
+
+@kernel
+def _agreed(forward: Posteriors, backward: Posteriors) -> np.ndarray:
+    """int32[sources, targets], in fixed point."""
+    sources, targets = backward.links.shape
+    agreed = np.empty((sources, targets), np.int32)
+    for i in range(sources):
+        for j in range(targets):
+            agreed[i, j] = _fixed(forward.links[j, i] * backward.links[i, j])
+    return agreed
+
+
+@kernel
+def _count_words(tally: np.ndarray, words: np.ndarray, agreed: np.ndarray, generating: Posteriors) -> None:
+    """`agreed` has a row for each of the words, and `generating` is the direction that generates them."""
+    for position, word in enumerate(words):
+        linked = 0
+        unlinked = np.float32(1)
+        for other in range(agreed.shape[1]):
+            linked += agreed[position, other]
+            unlinked -= generating.links[position, other]
+        for event, amount in ((SEEN, ONE), (LINKED, linked), (UNLINKED, max(_fixed(unlinked), 0))):
+            tally[word, event, SUM] += amount
+            tally[word, event, SQUARES] += amount * amount
+
+
+@kernel
+def _count_jumps(tally: np.ndarray, words: np.ndarray, posteriors: Posteriors) -> None:
+    by_kind = np.empty(jumps.KINDS, np.float32)
+    for start in range(len(posteriors.moves)):
+        jumps.sum_by_kind(posteriors.moves[start], start, len(words), by_kind)
+        for kind in range(jumps.KINDS):
+            tally[words[start], FIRST_JUMP + kind, SUM] += _fixed(by_kind[kind])
+
+
+@kernel
+def _count_spellings(tally: np.ndarray, batch: Batch, pair: int, agreed: np.ndarray) -> None:
+    source_spellings = batch[SOURCE].spellings[row(batch[SOURCE].sentences, pair)]
+    target_spellings = batch[TARGET].spellings[row(batch[TARGET].sentences, pair)]
+    for i, source in enumerate(source_spellings):
+        for j, target in enumerate(target_spellings):
+            alike = likeness(source, target)
+            tally[alike, SEEN] += ONE
+            tally[alike, LINKED] += agreed[i, j]
+
+
+@kernel
+def _sample_links(
+    links: np.ndarray, link_count: int, batch: Batch, pair: int, agreed: np.ndarray, limit: int, pass_number: int
+) -> int:
+    """Keep each link of at least a unit. Lay the others end to end, and give a unit to each that spans a mark."""
+    sources = row(batch[SOURCE].sentences, pair)
+    targets = row(batch[TARGET].sentences, pair)
+    unit = 1 if agreed.size <= limit else agreed.sum() // limit + 1
+    seed = mix(0, pass_number + 1)
+    for source in sources:
+        seed = mix(seed, batch[SOURCE].views[source, WHOLE])
+    carried = slot_of(seed, unit)
+    for i, source in enumerate(sources):
+        for j, target in enumerate(targets):
+            amount = agreed[i, j]
+            if amount < unit:
+                carried += amount
+                if carried < unit:
+                    continue
+                carried -= unit
+            links[link_count, SOURCE] = source
+            links[link_count, TARGET] = target
+            links[link_count, _AMOUNT] = max(amount, unit)
+            link_count += 1
+    return link_count
+
+
+@kernel
+def _under_keys(model: Model, batch: Batch, tally: _Tally, word_pairs: Counts) -> tuple[np.ndarray, np.ndarray]:
+    """Each count of the batch with its key, once for every view that it belongs to."""
+    word_count = len(batch[SOURCE].views) + len(batch[TARGET].views)
+    room = VIEWS * len(word_pairs.keys) + (VIEWS * FIRST_JUMP + jumps.KINDS) * word_count + 2 * (_EVENTS + LIKENESSES)
+    keys = np.empty(room, np.int64)
+    sums = np.empty((room, 2), np.int64)
+    size = 0
+    for index in range(len(word_pairs.keys)):
+        source = word_pairs.keys[index, SOURCE]
+        target = word_pairs.keys[index, TARGET]
+        for view in range(VIEWS):
+            key = pair_key(batch[SOURCE].views[source, view], batch[TARGET].views[target, view])
+            size = _put(keys, sums, size, key, word_pairs.sums[index, SUM], word_pairs.sums[index, SQUARES])
+
+    for side in (SOURCE, TARGET):
+        views = batch[side].views
+        counts = tally.words[side]
+        for word in range(len(views)):
+            is_wall = word == len(views) - 1
+            has_own_jumps = is_wall or model.lexicon.words[side].rarities[word, WHOLE] <= _RAREST_TO_JUMP
+            for event in range(_EVENTS if has_own_jumps else FIRST_JUMP):
+                for view in range(0 if event < FIRST_JUMP else WHOLE, VIEWS):
+                    key = word_key(views[word, view], event)
+                    size = _put(keys, sums, size, key, counts[word, event, SUM], counts[word, event, SQUARES])
+        for event in range(_EVENTS):
+            size = _put(keys, sums, size, total_key(side, event), counts[:, event, SUM].sum(), 0)
+
+    for alike in range(LIKENESSES):
+        for event in (SEEN, LINKED):
+            size = _put(keys, sums, size, spelling_key(alike, event), tally.spellings[alike, event], 0)
+    return keys[:size], sums[:size]
+
+
+@inline
+def _put(keys: np.ndarray, sums: np.ndarray, size: int, key: int, amount: int, squares: int) -> int:
+    """Write a row unless its amount is 0. Returns the new number of rows."""
+    if amount == 0:
+        return size
+    keys[size] = key
+    sums[size, SUM] = amount
+    sums[size, SQUARES] = squares
+    return size + 1
+
+
+@inline
+def _fixed(amount: np.float32) -> int:
+    return int(amount * np.float32(ONE) + np.float32(0.5))

@@ -1,0 +1,168 @@
+"""How well two words translate each other.
+
+The measure is a *lift*: p(word | translation) / p(word). It gives the same posteriors as the probability would, and
+means the same for a prefix as for a whole word, so each view can be smoothed towards the coarser one before it:
+
+    likeness of spelling -> suffix and short prefix, averaged -> long prefix -> whole word
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from qpd_core.align.hmm.parameters import LINKED, SEEN, SPELLINGS, UNLINKED, look_up, pair_key, total_key, word_key
+from qpd_core.align.hmm.words import (
+    LIKENESSES,
+    LONG_PREFIX,
+    SHORT_PREFIX,
+    SOURCE,
+    SUFFIX,
+    TARGET,
+    VIEWS,
+    WHOLE,
+    Batch,
+    Side,
+    likeness,
+)
+from qpd_core.base.arrays.hashing import slot_of
+from qpd_core.base.arrays.ragged import row
+from qpd_core.base.jit import inline, kernel
+
+_SMOOTHING = np.float32(4)
+"""A view trusts its own counts as much as the coarser view once it has had this many links."""
+_ALIKE = 6
+_LIFT_OF_ALIKE = 10
+"""Before any training, the lift of words whose likeness is at least `_ALIKE`."""
+_ONCE = np.float32(1)
+_HALF = np.float32(0.5)
+
+
+class Words(NamedTuple):
+    """What the table says of the distinct words of one side of a batch."""
+
+    rarities: np.ndarray
+    """float32[words, VIEWS]: 1 / p(view)."""
+    trusts: np.ndarray
+    """float32[words, VIEWS]: the weight of one link, which is 1 / (all the view's links + smoothing)."""
+    null_lifts: np.ndarray
+    """float32[words]: the lift of a word that translates nothing."""
+
+
+class Lexicon(NamedTuple):
+    table: np.ndarray
+    words: tuple[Words, Words]
+    """By side."""
+    spelling_lifts: np.ndarray
+    """float32[LIKENESSES]"""
+
+
+@inline
+def spelling_key(likeness: int, event: int) -> int:
+    """`SEEN` counts the pairs of words of this likeness, and `LINKED` their links."""
+    return word_key(total_key(SPELLINGS, event), likeness)
+
+
+@kernel
+def lexicon_of(table: np.ndarray, batch: Batch) -> Lexicon:
+    words = (_describe(table, batch[SOURCE], SOURCE), _describe(table, batch[TARGET], TARGET))
+    return Lexicon(table, words, _spelling_lifts(table))
+
+
+@kernel
+def lifts_of(lexicon: Lexicon, batch: Batch, pair: int) -> tuple[np.ndarray, np.ndarray]:
+    """float32[targets, sources] for generating the target words, and [sources, targets] for the source words."""
+    sources = row(batch[SOURCE].sentences, pair)
+    targets = row(batch[TARGET].sentences, pair)
+    links = _link_counts(lexicon.table, batch[SOURCE].views[sources], batch[TARGET].views[targets])
+    spelling_lifts = np.empty((len(sources), len(targets)), np.float32)
+    for i, source in enumerate(sources):
+        for j, target in enumerate(targets):
+            alike = likeness(batch[SOURCE].spellings[source], batch[TARGET].spellings[target])
+            spelling_lifts[i, j] = lexicon.spelling_lifts[alike]
+
+    forward = np.empty((len(targets), len(sources)), np.float32)
+    backward = np.empty((len(sources), len(targets)), np.float32)
+    source_words, target_words = lexicon.words
+    for i, source in enumerate(sources):
+        for j, target in enumerate(targets):
+            start = spelling_lifts[i, j]
+            forward[j, i] = _lift(links, i, j, start, source_words.trusts, source, target_words.rarities, target)
+            backward[i, j] = _lift(links, i, j, start, target_words.trusts, target, source_words.rarities, source)
+    return forward, backward
+
+
+@inline
+def _lift(
+    links: np.ndarray,
+    i: int,
+    j: int,
+    start: np.float32,
+    trusts: np.ndarray,
+    given: int,
+    rarities: np.ndarray,
+    word: int,
+) -> np.float32:
+    """The lift of `word` by the word `given`, smoothed from view to view."""
+
+    def smoothed(view: int, coarser: np.float32) -> np.float32:
+        return (links[i, j, view] * rarities[word, view] + _SMOOTHING * coarser) * trusts[given, view]
+
+    ends = _HALF * (smoothed(SUFFIX, start) + smoothed(SHORT_PREFIX, start))
+    return smoothed(WHOLE, smoothed(LONG_PREFIX, ends))
+
+
+@kernel
+def _link_counts(table: np.ndarray, source_views: np.ndarray, target_views: np.ndarray) -> np.ndarray:
+    """float32[sources, targets, VIEWS]"""
+    links = np.empty((len(source_views), len(target_views), VIEWS), np.float32)
+    keys = np.empty(links.shape, np.int64)
+    for i in range(len(source_views)):
+        for j in range(len(target_views)):
+            for view in range(VIEWS):
+                keys[i, j, view] = pair_key(source_views[i, view], target_views[j, view])
+
+    # A loop with no branch lets the processor overlap the cache misses, and settles all keys whose slot is empty.
+    flat_keys: np.ndarray = keys.ravel()
+    flat_links = links.ravel()
+    unsettled = np.empty(len(flat_keys), np.int64)
+    unsettled_count = 0
+    for index, key in enumerate(flat_keys):
+        slot = table[np.uint64(slot_of(key, len(table)))]
+        flat_links[index] = slot["count"]
+        unsettled[np.uint64(unsettled_count)] = index
+        unsettled_count += (slot["check"] != np.int32(key)) & (slot["count"] > 0)
+    for index in unsettled[:unsettled_count]:
+        flat_links[index] = look_up(table, flat_keys[index])
+    return links
+
+
+@kernel
+def _describe(table: np.ndarray, side: Side, side_number: int) -> Words:
+    all_seen = look_up(table, total_key(side_number, SEEN)) + _ONCE
+    null_rate = (look_up(table, total_key(side_number, UNLINKED)) + _ONCE) / all_seen
+    rarities = np.empty(side.views.shape, np.float32)
+    trusts = np.empty(side.views.shape, np.float32)
+    null_lifts = np.empty(len(side.views), np.float32)
+    for word in range(len(side.views)):
+        null_lift = np.float32(1)
+        for view in range(VIEWS):
+            hashed = side.views[word, view]
+            seen = look_up(table, word_key(hashed, SEEN)) + _ONCE
+            rarities[word, view] = all_seen / seen
+            trusts[word, view] = 1 / (look_up(table, word_key(hashed, LINKED)) + _SMOOTHING)
+            null_lift = (look_up(table, word_key(hashed, UNLINKED)) / null_rate + null_lift) / seen
+        null_lifts[word] = null_lift
+    return Words(rarities, trusts, null_lifts)
+
+
+@kernel
+def _spelling_lifts(table: np.ndarray) -> np.ndarray:
+    """For each likeness, how many more links it has had than chance would give it."""
+    seen = np.array([look_up(table, spelling_key(alike, SEEN)) for alike in range(LIKENESSES)])
+    linked = np.array([look_up(table, spelling_key(alike, LINKED)) for alike in range(LIKENESSES)])
+    chance = (linked.sum() + 1.0) / (seen.sum() + 1.0)
+    lifts = np.empty(LIKENESSES, np.float32)
+    for alike in range(LIKENESSES):
+        prior = _LIFT_OF_ALIKE if alike >= _ALIKE else 1
+        lifts[alike] = (linked[alike] + prior) / (chance * seen[alike] + 1)
+    return lifts
