@@ -1,8 +1,10 @@
 """Each test fails if a private interface of Spark moves."""
 
+import gc
 import os
 import subprocess
 import sys
+import zipimport
 
 from qpd_jobs.engine import spark_internals
 from qpd_jobs.engine.java import ensure_java
@@ -18,6 +20,7 @@ def test_the_running_context_is_found(cluster):
 def test_asking_for_the_context_neither_imports_nor_starts_spark():
     program = """
 import sys
+import zipimport
 from qpd_jobs.engine.spark_internals import active_context
 assert active_context() is None and "pyspark" not in sys.modules
 import pyspark
@@ -43,3 +46,13 @@ def test_a_submitted_program_knows_that_it_is(tmp_path):
     variables = {"PATH": f"{programs}:{os.environ['PATH']}", "SPARK_LOCAL_IP": "127.0.0.1"}
     output = subprocess.check_output(["spark-submit", "--master", "local", program], env=os.environ | variables)
     assert b"submitted: True" in output
+
+
+def test_a_worker_keeps_no_importer_whose_archive_the_next_task_would_read_again(cluster):
+    def state_of_worker(_):
+        importers = [each for each in sys.path_importer_cache.values() if isinstance(each, zipimport.zipimporter)]
+        import pyspark.mllib.common  # From the archive, and not loaded before.
+
+        return importers, gc.get_freeze_count() > 10_000, ".zip" in pyspark.mllib.common.__file__
+
+    assert cluster.map(state_of_worker, [0], "Asking") == [([], True, True)]

@@ -6,6 +6,7 @@ import pytest
 
 from qpd_core import InputError
 from qpd_pipelines.experiment.loading import _keys_under, parse_experiment
+from qpd_pipelines.experiment.writing import to_toml
 
 START = 'source = "de"\ntarget = "en"\noutput = "run"\n'
 TRAIN = '[train]\nsource = "a.de"\ntarget = "a.en"\n'

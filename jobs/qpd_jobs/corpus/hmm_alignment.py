@@ -11,8 +11,8 @@ from functools import partial
 import numpy as np
 import pyarrow as pa
 
-from qpd_core.align.hmm.aligner import UNTRAINED, HmmAligner, training_passes
-from qpd_core.align.hmm.expectation import Pass, expected_counts
+from qpd_core.align.hmm.aligner import HmmAligner, training_passes
+from qpd_core.align.hmm.expectation import Pass, count_words, expected_counts
 from qpd_core.align.hmm.parameters import (
     SLOT,
     SQUARES,
@@ -34,38 +34,40 @@ from qpd_schemas.corpus import ALIGNER_COUNTS, CORPUS
 
 HMM_ALIGNER = "hmm_aligner"
 
-_KEYS_PER_LINK = 4
-"""About how many key columns a task sends for each link that it keeps."""
-_TYPICAL_LENGTH = 20
-"""Of a sentence. A word cannot have more links than that."""
+_KEYS_PER_WORD = 6
+"""About how many key columns a pass sends for each source word of a large corpus."""
+_KEYS_OF_RARE_WORDS = 100
+"""The same for a small corpus, which keeps nearly all its links."""
+_SMALL_CORPUS = 300_000
+"""In source words."""
 
 
 def train_hmm_aligner(cluster: Cluster, run: Run) -> dict[str, int]:
-    """Write the table and the component. Returns the number of passes and that of the counts."""
+    """Write the table and the component. Returns the number of passes and that of the parameters."""
     extends = run.previous is not None and run.previous.has_component(HMM_ALIGNER)
     partitions = run.new_partitions() if extends else run.table(CORPUS).partitions()
-    words = sum(cluster.map_partitions(partial(_count_words, run), partitions, "Measuring the corpus"))
-    passes = training_passes(words, from_scratch=not extends)
-
+    words = sum(cluster.map_partitions(partial(_count_tokens, run), partitions, "Measuring the corpus"))
+    key_count = _KEYS_PER_WORD * words + _KEYS_OF_RARE_WORDS * min(words, _SMALL_CORPUS)
     earlier = Earlier()
-    earlier_rows = 0
-    run.remove_component(HMM_ALIGNER)
     if run.previous and extends:
-        run.inherit_component(HMM_ALIGNER)
         earlier = earlier_counts(run, [ALIGNER_COUNTS], _recount)
-        earlier_rows = run.previous.table(ALIGNER_COUNTS).row_count()
+        key_count += 2 * run.previous.table(ALIGNER_COUNTS).row_count()
 
-    for this_pass in passes:
-        counter = partial(_count, run, this_pass, extends or this_pass.number > 0)
-        counts = count_partitions(cluster, cluster.deal(partitions), counter, earlier)
-        links = words * min(this_pass.links_per_word, _TYPICAL_LENGTH)
-        bounds = even_buckets(cluster, 2 * earlier_rows + _KEYS_PER_LINK * links)
+    def run_pass(this_pass: Pass | None, label: str, *, is_last: bool = False) -> int:
+        counts = count_partitions(cluster, cluster.deal(partitions), partial(_count, run, this_pass), earlier)
+        buckets = exchange(counts, [even_buckets(cluster, key_count if this_pass or extends else 0)])
         run.table(ALIGNER_COUNTS).place.remove()
-        write = partial(_write_bucket, run, this_pass is passes[-1])
-        label = f"Training the aligner, pass {this_pass.number + 1} of {len(passes)}"
-        size = sum(cluster.finish(write, exchange(counts, [bounds]), label))
+        size = sum(cluster.finish(partial(_write_bucket, run, is_last), buckets, label))
         with run.write_component(HMM_ALIGNER) as writer:
             fill_table(writer.allocate("table", (slots_for(size),), SLOT), _stored_counts(run))
+        return size
+
+    size = run_pass(None, "Counting words for the aligner")
+    passes = training_passes(words, from_scratch=not extends)
+    for number, this_pass in enumerate(passes, 1):
+        size = run_pass(
+            this_pass, f"Training the aligner: pass {number} of {len(passes)}", is_last=number == len(passes)
+        )
     return {"passes": len(passes), "parameters": size}
 
 
@@ -73,17 +75,18 @@ def open_hmm_aligner(run: Run) -> HmmAligner:
     return HmmAligner(run.open_components().component(HMM_ALIGNER).array("table"))
 
 
-def _count_words(run: Run, partitions: Sequence[int]) -> int:
+def _count_tokens(run: Run, partitions: Sequence[int]) -> int:
     return sum(word_count(run.table(CORPUS).read(partition, ["source"])["source"]) for partition in partitions)
 
 
-def _count(run: Run, this_pass: Pass, is_trained: bool, partitions: Sequence[int], _every: int) -> list[Counts]:
-    table = open_hmm_aligner(run).table if is_trained else UNTRAINED
-    pieces = []
-    for partition in partitions:
-        text = run.table(CORPUS).read(partition, ["source", "target"])
-        pieces.append(expected_counts(table, encode(text["source"], text["target"]), this_pass))
-    return [merge(pieces)]
+def _count(run: Run, this_pass: Pass | None, partitions: Sequence[int], _every: int) -> list[Counts]:
+    """With no pass, only the words are counted."""
+    texts = (run.table(CORPUS).read(partition, ["source", "target"]) for partition in partitions)
+    batches = (encode(text["source"], text["target"]) for text in texts)
+    if this_pass is None:
+        return [merge([count_words(batch) for batch in batches])]
+    table = open_hmm_aligner(run).table
+    return [merge([expected_counts(table, batch, this_pass) for batch in batches])]
 
 
 def _write_bucket(run: Run, is_last_pass: bool, bucket: Bucket) -> int:

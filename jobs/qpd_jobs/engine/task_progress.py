@@ -17,6 +17,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
 
 from qpd_core.base.watching import Status, watching
+from qpd_jobs.engine.workers import prepare_for_next_task
 
 if TYPE_CHECKING:
     from pyspark import SparkContext
@@ -39,6 +40,7 @@ def reporting_status(items: Iterable[Item]) -> Iterator[Item]:
     """Pass a task's items on, and meanwhile report on all that the task does, before this point and after it."""
     from pyspark import TaskContext
 
+    prepare_for_next_task()
     task = TaskContext.get()
     folder = task.getLocalProperty(_FOLDER_PROPERTY) if task else None
     if task is None or folder is None:

@@ -12,27 +12,23 @@ import numpy as np
 import pyarrow as pa
 
 from qpd_core.align.aligner import Sentences
-from qpd_core.align.hmm.expectation import Pass, expected_counts
+from qpd_core.align.hmm.expectation import Pass, count_words, expected_counts
 from qpd_core.align.hmm.lexicon import Lexicon, lexicon_of, lifts_of
 from qpd_core.align.hmm.parameters import SLOT, fill_table, keys_of, recurring, slots_for
 from qpd_core.align.hmm.posteriors import Model, is_alignable, model_of, posteriors_of
 from qpd_core.align.hmm.words import SOURCE, TARGET, WHOLE, Batch, encode
 from qpd_core.align.symmetrise import Links
-from qpd_core.base.arrays.counts import merge
+from qpd_core.base.arrays.counts import Counts, merge
 from qpd_core.base.arrays.ragged import row_count
 from qpd_core.base.in_order import map_in_order
 from qpd_core.base.jit import kernel
 
-UNTRAINED = np.zeros(1, SLOT)
-"""The table before the first pass."""
-UNTRAINED.flags.writeable = False
-
 _MANY_WORDS = 1_000_000
 """A corpus with more source words needs fewer passes."""
-_LINKS_KEPT = 8_000_000
-"""A pass keeps about this many links, or else as few for each word as its model can do with."""
-_LEAST_LINKS_PER_WORD = {False: 0.5, True: 2.0}
-"""By `use_jumps`. Model 1 need only learn the frequent words."""
+_LINKS_KEPT = 12_000_000
+"""A pass keeps about this many links of frequent words, but no fewer than `_LEAST_LINKS_PER_WORD`."""
+_LEAST_LINKS_PER_WORD = {False: 1.0, True: 2.0}
+"""By `use_jumps`."""
 _THRESHOLD = 0.2
 """The least posterior of a link, as the mean of the two directions. A higher one makes slightly fewer errors, but
 leaves more words unaligned, and each of those multiplies the phrase pairs around it."""
@@ -40,7 +36,7 @@ leaves more words unaligned, and each of those multiplies the phrase pairs aroun
 
 def training_passes(source_words: int, *, from_scratch: bool = True) -> list[Pass]:
     """For a corpus of this size. A trained aligner needs no pass of Model 1 to learn from more text."""
-    model_1_passes, hmm_passes = (3, 4) if source_words <= _MANY_WORDS else (2, 2)
+    model_1_passes, hmm_passes = (3, 4) if source_words <= _MANY_WORDS else (1, 3)
     if not from_scratch:
         model_1_passes = 0
     affordable = _LINKS_KEPT / max(source_words, 1)
@@ -77,14 +73,19 @@ class HmmAligner:
 
 def train_hmm(batches: Sequence[Batch], threads: int = 1) -> HmmAligner:
     source_words = sum(len(batch[SOURCE].sentences.values) for batch in batches)
-    table = UNTRAINED
+    table = table_of(map(count_words, batches))
     for this_pass in training_passes(source_words):
-        pieces = map_in_order(partial(expected_counts, table, this_pass=this_pass), batches, threads)
-        counts = recurring(merge(list(pieces)))
-        table = np.zeros(slots_for(len(counts.keys)), SLOT)
-        fill_table(table, [(keys_of(counts), counts.sums)])
-        table.flags.writeable = False
+        table = table_of(map_in_order(partial(expected_counts, table, this_pass=this_pass), batches, threads))
     return HmmAligner(table)
+
+
+def table_of(pieces: Iterable[Counts]) -> np.ndarray:
+    """Sum counts into a table in memory."""
+    counts = recurring(merge(list(pieces)))
+    table = np.zeros(slots_for(len(counts.keys)), SLOT)
+    fill_table(table, [(keys_of(counts), counts.sums)])
+    table.flags.writeable = False
+    return table
 
 
 @kernel

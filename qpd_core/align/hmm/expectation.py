@@ -2,7 +2,8 @@
 
 A link counts by the product of its posteriors in the two directions, so each direction learns only what both believe.
 Every pair of words has some such count, which is too many to keep for a large corpus. So the weak links of a pair are
-sampled, without bias, by a draw that depends on its own words alone.
+sampled, without bias, by a draw that depends on its own words alone. Links between rare words are all kept, since those
+have no other pairs to make up for chance. To know which words are rare, `count_words` comes before the first pass.
 """
 
 from typing import NamedTuple
@@ -19,6 +20,7 @@ from qpd_core.align.hmm.parameters import (
     SQUARES,
     SUM,
     UNLINKED,
+    UNTRAINED,
     as_counts,
     pair_key,
     total_key,
@@ -38,6 +40,10 @@ _RAREST_TO_JUMP = 20_000
 """A word's own jumps are counted if at least one word in this many is that word. The rest would change little."""
 
 
+_RARE_TOGETHER = 40_000
+"""An average link is kept for certain if the frequencies of its words multiply to no more than this."""
+
+
 class Pass(NamedTuple):
     """One pass of training."""
 
@@ -45,7 +51,7 @@ class Pass(NamedTuple):
     use_jumps: bool
     """Whether it is of the HMM, and not of Model 1."""
     links_per_word: float
-    """A pair keeps at most this many links for each word of its mean length."""
+    """Besides the links of rare words, a pair keeps about so many for each word of its mean length."""
 
 
 class _Tally(NamedTuple):
@@ -53,42 +59,55 @@ class _Tally(NamedTuple):
     """By side, int64[distinct words, events, SUM and SQUARES]."""
     spellings: np.ndarray
     """int64[LIKENESSES, SEEN and LINKED]"""
-    links: np.ndarray
-    """int32[room, 3]: a source word, a target word, and the amount of a link between them."""
+
+
+def count_words(batch: Batch) -> Counts:
+    """The counts that the first pass starts from: only how often each word is seen."""
+    tally = _empty_tally(batch)
+    for side, words in zip(batch, tally.words, strict=True):
+        seen = np.bincount(side.sentences.values, minlength=len(words))
+        words[:, SEEN] = seen[:, None] * [ONE, ONE**2]
+    no_links = np.empty((0, 3), np.int32)
+    return _as_counts(model_of(UNTRAINED, batch), batch, tally, no_links)
 
 
 def expected_counts(table: np.ndarray, batch: Batch, this_pass: Pass) -> Counts:
     model = model_of(table, batch)
-    source_lengths, target_lengths = (np.diff(side.sentences.offsets) for side in batch)
-    link_limits = np.ceil(this_pass.links_per_word * (source_lengths + target_lengths) / 2).astype(np.int64)
-    room = np.minimum(link_limits + 1, source_lengths * target_lengths).sum()
-    source_words, target_words = (np.zeros((len(side.views), _EVENTS, 2), np.int64) for side in batch)
-    tally = _Tally((source_words, target_words), np.zeros((LIKENESSES, 2), np.int64), np.empty((room, 3), np.int32))
+    tally = _empty_tally(batch)
+    links = _count_pairs(model, batch, this_pass, tally)
+    return _as_counts(model, batch, tally, links)
 
-    link_count = _count_pairs(model, batch, this_pass, link_limits, tally)
-    links = tally.links[:link_count]
+
+def _empty_tally(batch: Batch) -> _Tally:
+    source_words, target_words = (np.zeros((len(side.views), _EVENTS, 2), np.int64) for side in batch)
+    return _Tally((source_words, target_words), np.zeros((LIKENESSES, 2), np.int64))
+
+
+def _as_counts(model: Model, batch: Batch, tally: _Tally, links: np.ndarray) -> Counts:
     amounts = links[:, _AMOUNT].astype(np.int64)
-    word_pairs = count(links[:, :2], np.column_stack([amounts, amounts**2]))
-    keys, sums = _under_keys(model, batch, tally, word_pairs)
-    return as_counts(keys, sums)
+    word_pairs = count(links[:, :_AMOUNT], np.column_stack([amounts, amounts**2]))
+    return as_counts(*_under_keys(model, batch, tally, word_pairs))
 
 
 @kernel
-def _count_pairs(model: Model, batch: Batch, this_pass: Pass, link_limits: np.ndarray, tally: _Tally) -> int:
-    """Returns the number of links."""
+def _count_pairs(model: Model, batch: Batch, this_pass: Pass, tally: _Tally) -> np.ndarray:
+    """Fill the tally. Returns int32[links, 3]: a source word, a target word, and the amount of a link between them."""
+    links = np.empty((0, 3), np.int32)
     link_count = 0
     for pair in range(row_count(batch[SOURCE].sentences)):
         if not is_alignable(batch, pair):
             continue
         forward, backward = posteriors_of(model, batch, pair, this_pass.use_jumps)
         agreed = _agreed(forward, backward)
-        _count_words(tally.words[SOURCE], row(batch[SOURCE].sentences, pair), agreed, backward)
-        _count_words(tally.words[TARGET], row(batch[TARGET].sentences, pair), agreed.T, forward)
-        _count_jumps(tally.words[SOURCE], with_wall(batch[SOURCE], pair), forward)
-        _count_jumps(tally.words[TARGET], with_wall(batch[TARGET], pair), backward)
-        _count_spellings(tally.spellings, batch, pair, agreed)
-        link_count = _sample_links(tally.links, link_count, batch, pair, agreed, link_limits[pair], this_pass.number)
-    return link_count
+        _tally_words(tally.words[SOURCE], row(batch[SOURCE].sentences, pair), agreed, backward)
+        _tally_words(tally.words[TARGET], row(batch[TARGET].sentences, pair), agreed.T, forward)
+        _tally_jumps(tally.words[SOURCE], with_wall(batch[SOURCE], pair), forward)
+        _tally_jumps(tally.words[TARGET], with_wall(batch[TARGET], pair), backward)
+        _tally_spellings(tally.spellings, batch, pair, agreed)
+        if link_count + agreed.size > len(links):
+            links = np.concatenate((links, np.empty((len(links) + agreed.size, 3), np.int32)))
+        link_count += _sample_links(model, batch, pair, agreed, this_pass, links[link_count:])
+    return links[:link_count]
 
 
 @kernel
@@ -103,7 +122,7 @@ def _agreed(forward: Posteriors, backward: Posteriors) -> np.ndarray:
 
 
 @kernel
-def _count_words(tally: np.ndarray, words: np.ndarray, agreed: np.ndarray, generating: Posteriors) -> None:
+def _tally_words(tally: np.ndarray, words: np.ndarray, agreed: np.ndarray, generating: Posteriors) -> None:
     """`agreed` has a row for each of the words, and `generating` is the direction that generates them."""
     for position, word in enumerate(words):
         linked = 0
@@ -117,7 +136,7 @@ def _count_words(tally: np.ndarray, words: np.ndarray, agreed: np.ndarray, gener
 
 
 @kernel
-def _count_jumps(tally: np.ndarray, words: np.ndarray, posteriors: Posteriors) -> None:
+def _tally_jumps(tally: np.ndarray, words: np.ndarray, posteriors: Posteriors) -> None:
     by_kind = np.empty(jumps.KINDS, np.float32)
     for start in range(len(posteriors.moves)):
         jumps.sum_by_kind(posteriors.moves[start], start, len(words), by_kind)
@@ -126,7 +145,7 @@ def _count_jumps(tally: np.ndarray, words: np.ndarray, posteriors: Posteriors) -
 
 
 @kernel
-def _count_spellings(tally: np.ndarray, batch: Batch, pair: int, agreed: np.ndarray) -> None:
+def _tally_spellings(tally: np.ndarray, batch: Batch, pair: int, agreed: np.ndarray) -> None:
     source_spellings = batch[SOURCE].spellings[row(batch[SOURCE].sentences, pair)]
     target_spellings = batch[TARGET].spellings[row(batch[TARGET].sentences, pair)]
     for i, source in enumerate(source_spellings):
@@ -137,25 +156,36 @@ def _count_spellings(tally: np.ndarray, batch: Batch, pair: int, agreed: np.ndar
 
 
 @kernel
-def _sample_links(
-    links: np.ndarray, link_count: int, batch: Batch, pair: int, agreed: np.ndarray, limit: int, pass_number: int
-) -> int:
-    """Keep each link of at least a unit. Lay the others end to end, and give a unit to each that spans a mark."""
+def _sample_links(model: Model, batch: Batch, pair: int, agreed: np.ndarray, this_pass: Pass, links: np.ndarray) -> int:
+    """Write the links that are kept, and return their number.
+
+    Each link has a *unit*. One of at least its unit is kept as it is. The others are laid end to end, each as the share
+    of its unit that it is, and one that spans a whole number is kept as a full unit.
+    """
     sources = row(batch[SOURCE].sentences, pair)
     targets = row(batch[TARGET].sentences, pair)
-    unit = 1 if agreed.size <= limit else agreed.sum() // limit + 1
-    seed = mix(0, pass_number + 1)
+    source_frequencies = model.lexicon.words[SOURCE].frequencies[sources]
+    target_frequencies = model.lexicon.words[TARGET].frequencies[targets]
+    total = agreed.sum()
+    largest_unit = total / (this_pass.links_per_word * (len(sources) + len(targets)) / 2)
+    rare_unit = total / agreed.size / _RARE_TOGETHER
+
+    seed = mix(0, this_pass.number + 1)
     for source in sources:
         seed = mix(seed, batch[SOURCE].views[source, WHOLE])
-    carried = slot_of(seed, unit)
+    carried = slot_of(seed, ONE) / ONE
+    link_count = 0
     for i, source in enumerate(sources):
         for j, target in enumerate(targets):
             amount = agreed[i, j]
+            if amount == 0:
+                continue
+            unit = int(min(largest_unit, rare_unit * source_frequencies[i] * target_frequencies[j]))
             if amount < unit:
-                carried += amount
-                if carried < unit:
+                carried += amount / unit
+                if carried < 1:
                     continue
-                carried -= unit
+                carried -= 1
             links[link_count, SOURCE] = source
             links[link_count, TARGET] = target
             links[link_count, _AMOUNT] = max(amount, unit)

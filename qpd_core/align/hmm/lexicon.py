@@ -40,6 +40,8 @@ _HALF = np.float32(0.5)
 class Words(NamedTuple):
     """What the table says of the distinct words of one side of a batch."""
 
+    frequencies: np.ndarray
+    """float32[words]: how often each occurs in the corpus, and at least 1."""
     rarities: np.ndarray
     """float32[words, VIEWS]: 1 / p(view)."""
     trusts: np.ndarray
@@ -139,7 +141,8 @@ def _link_counts(table: np.ndarray, source_views: np.ndarray, target_views: np.n
 @kernel
 def _describe(table: np.ndarray, side: Side, side_number: int) -> Words:
     all_seen = look_up(table, total_key(side_number, SEEN)) + _ONCE
-    null_rate = (look_up(table, total_key(side_number, UNLINKED)) + _ONCE) / all_seen
+    null_rate = look_up(table, total_key(side_number, UNLINKED)) / all_seen
+    frequencies = np.empty(len(side.views), np.float32)
     rarities = np.empty(side.views.shape, np.float32)
     trusts = np.empty(side.views.shape, np.float32)
     null_lifts = np.empty(len(side.views), np.float32)
@@ -150,9 +153,11 @@ def _describe(table: np.ndarray, side: Side, side_number: int) -> Words:
             seen = look_up(table, word_key(hashed, SEEN)) + _ONCE
             rarities[word, view] = all_seen / seen
             trusts[word, view] = 1 / (look_up(table, word_key(hashed, LINKED)) + _SMOOTHING)
-            null_lift = (look_up(table, word_key(hashed, UNLINKED)) / null_rate + null_lift) / seen
+            if null_rate > 0:
+                null_lift = (look_up(table, word_key(hashed, UNLINKED)) / null_rate + null_lift) / seen
+        frequencies[word] = all_seen / rarities[word, WHOLE]
         null_lifts[word] = null_lift
-    return Words(rarities, trusts, null_lifts)
+    return Words(frequencies, rarities, trusts, null_lifts)
 
 
 @kernel

@@ -24,6 +24,8 @@ SPELLINGS = 2
 
 SLOT = np.dtype([("check", np.int32), ("count", np.float32)])
 """Of the table. The high half of a key chooses its slot, and the low half is its check. An empty slot counts 0."""
+UNTRAINED = np.frombuffer(bytes(SLOT.itemsize), SLOT)
+"""A table with no counts. It is read-only like a mapped one, so that Numba sees one type."""
 _SLOTS_PER_COUNT = 3
 
 

@@ -19,7 +19,8 @@ class Pruning(NamedTuple):
 
 def _default_pruning(target_words: int) -> Pruning:
     if target_words > 5_000_000:
-        return Pruning(min_occurrences=target_words // 1_250_000, min_count=2, max_length=3)
+        min_count = max(2, target_words // 5_000_000)
+        return Pruning(min_occurrences=target_words // 1_250_000, min_count=min_count, max_length=3)
     if target_words > 1_000_000:
         return Pruning(min_occurrences=2, min_count=2)
     return Pruning()
@@ -38,8 +39,8 @@ class DependencySettings:
     them. Raise it for a smaller model without counting again."""
     min_count: Annotated[int, Ge(1)] | None = None
     """The tables leave out phrases that were extracted as a dependency fewer times, in all its shapes together. The
-    default is 2 above a million target words, unless you set `min_occurrences`, and otherwise 1. Raise it to save
-    disk."""
+    default is 1 up to a million target words, 2 up to fifteen million, and above that 1 for every five million. It is
+    1 if you set `min_occurrences`. Raise it to save disk."""
     max_length: Annotated[int, Ge(1), Le(16)] | None = None
     """Dependencies are counted only between phrase pairs with at most this many tokens on either side. The default is 3
     above five million target words, unless you set `min_occurrences`, and otherwise that of `[phrases]`. Counting

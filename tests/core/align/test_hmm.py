@@ -9,8 +9,8 @@ import pytest
 
 from qpd_core.align.corpus import align_pairs
 from qpd_core.align.hmm import jumps, parameters, trellis
-from qpd_core.align.hmm.aligner import UNTRAINED, train_hmm
-from qpd_core.align.hmm.expectation import Pass, expected_counts
+from qpd_core.align.hmm.aligner import table_of, train_hmm
+from qpd_core.align.hmm.expectation import Pass, count_words, expected_counts
 from qpd_core.align.hmm.words import SOURCE, TARGET, WHOLE, encode, likeness
 from qpd_core.align.settings import AlignmentSettings
 from qpd_core.base.arrays.counts import merge
@@ -74,23 +74,29 @@ def test_posteriors_are_sums_over_all_alignments(generated, given):
 @pytest.mark.parametrize("this_pass", [Pass(0, False, 0.5), Pass(4, True, 2.0), Pass(4, True, 1000.0)])
 def test_counts_do_not_depend_on_how_the_corpus_is_cut(this_pass):
     pairs = toy.toy_pairs(120)
-    table = train_hmm([batch_of(pairs)]).table
+    table = train_hmm([batch_of(pairs * 20)]).table
     whole = as_dict(expected_counts(table, batch_of(pairs), this_pass))
     shuffled = random.Random(0).sample(pairs, len(pairs))
     pieces = [expected_counts(table, batch_of(shuffled[start::7]), this_pass) for start in range(7)]
     assert as_dict(merge(pieces)) == whole
 
 
-def test_sampled_links_have_the_exact_counts_on_average():
-    batch = batch_of([(["a", "b", "c"], ["x", "y", "z", "w"])])
+def test_links_of_frequent_words_are_sampled_without_bias_and_those_of_rare_words_are_all_kept():
+    pair = (["a", "b", "c"], ["x", "y", "z", "w"])
+    batch = batch_of([pair])
     key = parameters.pair_key(batch[SOURCE].views[1, WHOLE], batch[TARGET].views[2, WHOLE])
 
-    def amount(this_pass):
-        return as_dict(expected_counts(UNTRAINED, batch, this_pass)).get(key, [0])[0]
+    def amounts(frequency, passes):
+        table = table_of([count_words(batch_of([pair] * frequency))])
+        return [
+            as_dict(expected_counts(table, batch, Pass(number, False, 0.5))).get(key, [0])[0]
+            for number in range(passes)
+        ]
 
-    samples = [amount(Pass(number, False, 1.0)) for number in range(1500)]
+    (exact,) = set(amounts(100, passes=20))
+    samples = amounts(1000, passes=1500)
     assert 0 in samples
-    assert np.mean(samples) == pytest.approx(amount(Pass(0, False, 1000.0)), rel=0.1)
+    assert np.mean(samples) == pytest.approx(exact, rel=0.15)
 
 
 def test_a_count_leaves_out_one_of_its_own_occurrences():

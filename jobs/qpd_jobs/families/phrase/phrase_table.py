@@ -83,8 +83,7 @@ def compile_compact_table(cluster: Cluster, run: Run, most_translations: int) ->
         run.remove_component(_RANKING)
         in_order = keeps_order(np.sum([part.orientation_totals for part in ranked], axis=0))
         pairs_by_level = merge([part.pairs_by_level for part in ranked])
-        # Pairs that extraction left out would have been among the least worthy, so they take no room from the others.
-        all_pairs = int(pairs_by_level.sums.sum()) + index.facts.get("dropped_pairs", 0)
+        all_pairs = int(pairs_by_level.sums.sum())
         least = least_level(pairs_by_level, pairs_to_store(all_pairs, in_order))
         cluster.map(partial(_pick, run, least, scratch), partitions, "Pruning phrase pairs")
 

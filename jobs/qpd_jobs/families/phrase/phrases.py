@@ -50,8 +50,6 @@ class WrittenPhrases(NamedTuple):
     kind: int
     number: int
     phrases: int
-    dropped_pairs: int
-    """The occurrences of phrase pairs that held a phrase which was left out."""
 
 
 def index_phrases(
@@ -76,8 +74,6 @@ def index_phrases(
             )
             sizes[_TABLES[side].name] = sum(piece.phrases for piece in pieces)
         writer.facts["max_length"] = max_length
-        if min_occurrences > 1:
-            writer.facts["dropped_pairs"] = sum(piece.dropped_pairs for piece in written if piece.kind == _SOURCE_SIDE)
         if run.previous and not merge:
             writer.facts["merged"] = False
     return sizes
@@ -151,4 +147,4 @@ def _write_phrases(run: Run, min_occurrences: int, scratch: Scratch, bucket: Buc
     is_kept = is_short | (sums[:, 1] >= min_occurrences)
     kept = bucket._replace(counts=bucket.counts.select(is_kept))
     write_phrase_bucket(run.table(_TABLES[side]), _vocabulary_of(run, side), scratch / _INDEXES[side], kept)
-    return WrittenPhrases(side, bucket.number, int(is_kept.sum()), int(sums[~is_kept, 0].sum()))
+    return WrittenPhrases(side, bucket.number, int(is_kept.sum()))
