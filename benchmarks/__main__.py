@@ -6,10 +6,12 @@ from benchmarks import (
     alignment,
     combined,
     compression,
+    every_family,
     faults,
     hierarchical,
     hmm_alignment,
     latent,
+    many_words,
     neural,
     parallelism,
     phrase_dependencies,
@@ -57,6 +59,8 @@ COMMANDS = (
     scaling.steps,
     parallelism.parallelism,
     faults.faults,
+    every_family.every_family,
+    many_words.many_words,
 )
 
 if __name__ == "__main__":

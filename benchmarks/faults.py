@@ -101,7 +101,7 @@ def _lose_an_executor(run: Path, port: int, archive: Path | None) -> Trial:
     experiment = write_demo(run)
     experiment.write_text(experiment.read_text() + spark_settings)
 
-    with _standalone_cluster(port) as worker, _training(experiment) as process:
+    with standalone_cluster(port) as worker, _training(experiment) as process:
         while not any(run.glob("tables/cluster_dependencies/*")) and process.poll() is None:
             time.sleep(SECONDS_BETWEEN_LOOKS)
         finished_before = _manifest_times(run)
@@ -143,7 +143,7 @@ def _fails_on_full_disk(experiment: Path) -> bool:
 
 
 @contextmanager
-def _standalone_cluster(port: int) -> Iterator[psutil.Process]:
+def standalone_cluster(port: int) -> Iterator[psutil.Process]:
     """Run a cluster until the block ends. The block gets its first worker."""
     folder = FOLDER / "cluster"
     # The executors of a real cluster often have no home folder to write to.

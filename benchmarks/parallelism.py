@@ -10,8 +10,10 @@ from typing import Annotated, Any, NamedTuple
 
 import typer
 
+from benchmarks.runs import recorded_steps
 from benchmarks.tables import print_markdown, whole
 from qpd_core.base.errors import InputError
+from qpd_pipelines.report.writing import usage_by_kind
 
 CORE_COUNTS = (2, 16, 128)
 
@@ -22,6 +24,8 @@ _PARTITIONS = re.compile(r"\((\d+) partitions\)$")
 class Timeline(NamedTuple):
     serial_seconds: float
     """While no task ran."""
+    logged_seconds: float
+    """While Spark ran."""
     stages: list[list[float]]
     """The seconds of each piece of each stage."""
 
@@ -42,9 +46,15 @@ class Timeline(NamedTuple):
 
 def parallelism(
     events: Annotated[Path, typer.Argument(help="The folder that `spark.eventLog.dir` named. It is not compressed.")],
+    run: Annotated[Path | None, typer.Argument(help="The run, to count the time before Spark started too.")] = None,
 ) -> None:
     """Show a run's serial share, and its expected speed-up over one core."""
     timeline = timeline_of(_read_events(events))
+    if run:
+        unlogged = (
+            sum(step["seconds"] for step in usage_by_kind(recorded_steps(run)).values()) - timeline.logged_seconds
+        )
+        timeline = timeline._replace(serial_seconds=timeline.serial_seconds + max(unlogged, 0))
     one_core = timeline.seconds_on_one_core
     print(f"Of {one_core:,.0f} s on one core, {timeline.serial_seconds / one_core:.1%} are serial.")
     rows = []
@@ -74,14 +84,15 @@ def timeline_of(events: Iterable[dict[str, Any]]) -> Timeline:
             tasks[application, event["Stage ID"]].append((start, end))
             spans[-1] = (spans[-1][0], max(spans[-1][1], end))
 
-    serial = sum(end - start for start, end in spans)
+    logged = sum(end - start for start, end in spans)
+    serial = logged
     stages = []
     for stage, times in tasks.items():
         serial -= max(end for _, end in times) - min(start for start, _ in times)
         seconds = [(end - start) / 1000 for start, end in sorted(times)]
         piece_count = partitions.get(stage, 0)
         stages.append([sum(seconds) / piece_count] * piece_count if piece_count > len(seconds) else seconds)
-    return Timeline(serial / 1000, stages)
+    return Timeline(serial / 1000, logged / 1000, stages)
 
 
 def _read_events(folder: Path) -> Iterator[dict[str, Any]]:

@@ -60,7 +60,7 @@ def scaling(
         model_bytes = folder_bytes(data.work / size / "model")
         print(f"The disk grew by at most {most_disk / 1e9:.1f} GB. The model takes {model_bytes / 1e6:,.0f} MB.")
         steps(data.work / size, data.work / "tenth" if size == "whole" and is_finished(data.work / "tenth") else None)
-        parallelism(events)
+        parallelism(events, data.work / size)
 
 
 def _peak_disk_bytes(command: Command, folder: Path) -> int:

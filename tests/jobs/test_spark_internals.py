@@ -2,12 +2,19 @@
 
 import gc
 import os
+import signal
 import subprocess
 import sys
+import threading
+import time
+import weakref
 import zipimport
+
+import pytest
 
 from qpd_jobs.engine import spark_internals
 from qpd_jobs.engine.java import ensure_java
+from qpd_jobs.engine.workers import prepare_for_next_task
 
 MEGABYTE = 1 << 20
 
@@ -20,7 +27,6 @@ def test_the_running_context_is_found(cluster):
 def test_asking_for_the_context_neither_imports_nor_starts_spark():
     program = """
 import sys
-import zipimport
 from qpd_jobs.engine.spark_internals import active_context
 assert active_context() is None and "pyspark" not in sys.modules
 import pyspark
@@ -56,3 +62,28 @@ def test_a_worker_keeps_no_importer_whose_archive_the_next_task_would_read_again
         return importers, gc.get_freeze_count() > 10_000, ".zip" in pyspark.mllib.common.__file__
 
     assert cluster.map(state_of_worker, [0], "Asking") == [([], True, True)]
+
+
+def test_the_arguments_of_a_workers_tasks_are_freed_even_if_they_are_in_a_cycle():
+    class Cycle:
+        pass
+
+    references = []
+    for _ in range(3):
+        argument = Cycle()
+        argument.itself = argument
+        references.append(weakref.ref(argument))
+        prepare_for_next_task()
+    del argument
+    gc.collect()
+    assert [reference() for reference in references[1:]] == [None, None]
+    gc.unfreeze()
+
+
+def test_an_interrupt_cancels_a_job_quietly_and_the_next_job_runs(cluster, caplog):
+    assert cluster.map(abs, [-1], "Starting") == [1]
+    threading.Timer(1, os.kill, [os.getpid(), signal.SIGINT]).start()
+    with pytest.raises(KeyboardInterrupt):
+        cluster.map(time.sleep, [600, 600], "Sleeping")
+    assert caplog.text == ""
+    assert cluster.map(abs, [-2], "Going on") == [2]

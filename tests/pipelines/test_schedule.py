@@ -159,6 +159,6 @@ def test_a_damaged_model_never_becomes_current(folder, tmp_path):
 def test_a_setting_that_shaped_the_old_tables_asks_for_a_rebuild(folder):
     changed = experiment(folder, "changed", **SETTINGS, output="run", phrases={"max_length": 3})
     day = datetime.date(2026, 2, 1)
-    with pytest.raises(InputError, match=r"`phrases` differs.*--rebuild"):
+    with pytest.raises(InputError, match=r"`phrases.max_length` differs.*--rebuild"):
         Update(changed, day).requires()
     assert Update(changed, day, rebuild=True).dated.previous is None

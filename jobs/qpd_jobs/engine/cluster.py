@@ -29,6 +29,7 @@ from qpd_core.base.errors import InputError
 from qpd_core.base.progress import progress
 from qpd_core.base.watching import COMPILING, active_watcher, delayed, tracked
 from qpd_jobs.engine import spark_internals
+from qpd_jobs.engine.interrupts import cancelled_by_interrupt, keeping_interrupt_handler
 from qpd_jobs.engine.java import ensure_java
 from qpd_jobs.engine.task_progress import collecting_statuses, reporting_status
 
@@ -135,7 +136,7 @@ class Cluster:
         leaves them for another job on the same items.
         """
         job = items.map(functools.partial(_result_or_input_error, function)).mapPartitions(reporting_status)
-        with self._showing_progress(label), self._described(label):
+        with self._showing_progress(label), self._described(label), cancelled_by_interrupt(self.context):
             results = job.collect()
         if not keep_shuffle:
             job.cleanShuffleDependencies(blocking=True)
@@ -166,7 +167,7 @@ class Cluster:
         else:
             os.environ.setdefault("PYSPARK_PYTHON", sys.executable)
 
-        with delayed("Starting Spark."), _standard_error_to(self.log):
+        with delayed("Starting Spark."), _standard_error_to(self.log), keeping_interrupt_handler():
             configuration = SparkConf().setAll(list(properties.items()))
             return SparkContext.getOrCreate(configuration)
 

@@ -48,8 +48,8 @@ def seeded(examples, noise):
 
 def trained(pairs, settings, iterations, directions=2):
     """An aligner that started from a uniform lexicon, and each iteration's log likelihoods."""
-    uniform = SimpleNamespace(translation_probabilities=lambda entries: np.ones(len(list(entries))))
-    aligner = start_aligner(lambda: [pairs], lambda _: uniform, settings)
+    uniform = SimpleNamespace(translation_probabilities=lambda entries, given: np.ones(len(list(entries))))
+    aligner = start_aligner(lambda: [pairs], uniform, settings)
     aligner = replace(aligner, directions=aligner.directions[:directions])
     batch = aligner.encode(pairs)
     history = []
