@@ -56,10 +56,12 @@ def test_a_submitted_program_knows_that_it_is(tmp_path):
 
 def test_a_worker_keeps_no_importer_whose_archive_the_next_task_would_read_again(cluster):
     def state_of_worker(_):
+        is_frozen = gc.get_freeze_count() > 10_000
+        prepare_for_next_task()  # Again, since starting this task may have imported more.
         importers = [each for each in sys.path_importer_cache.values() if isinstance(each, zipimport.zipimporter)]
         import pyspark.mllib.common  # From the archive, and not loaded before.
 
-        return importers, gc.get_freeze_count() > 10_000, ".zip" in pyspark.mllib.common.__file__
+        return importers, is_frozen, ".zip" in pyspark.mllib.common.__file__
 
     assert cluster.map(state_of_worker, [0], "Asking") == [([], True, True)]
 
