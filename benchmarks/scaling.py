@@ -6,7 +6,7 @@ import subprocess
 import time
 from itertools import islice
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -37,7 +37,7 @@ def scaling(
     """Train `qpd` from text alone on every tenth pair of a corpus and on all of it, and compare each step's cost."""
     data = Corpus(corpus)
     languages = {"source": data.source, "target": data.target}
-    settings = data.settings(annotated=False) | (EXACT_MODEL if exact else {})
+    settings: dict[str, Any] = data.settings(annotated=False) | (EXACT_MODEL if exact else {})
     files = settings["train"]
     if text:
         files = {side: str(text.absolute() / f"train.{language}.gz") for side, language in languages.items()}

@@ -50,7 +50,7 @@ def corpus(
     files_by_annotation = zip(ANNOTATIONS, (alignment, source_trees, target_trees), strict=True)
     annotations = {annotation: file for annotation, file in files_by_annotation if file}
     shards = Shard(tuple(files), (source_language, target_language), tokenized, annotations).expanded()
-    run = open_run(output, written="raw_corpus corpus rejected source_words target_words")
+    run = open_run(output, written="raw_corpus corpus corpus_words rejected source_words target_words")
     store_corpus(run, shards)
     corpus_sizes = prepare_corpus(CLUSTER, run, shards, CleaningSettings(), frozenset())
     vocabulary_sizes = count_words(CLUSTER, run)
@@ -88,7 +88,7 @@ def clusters(output: Output, count: Annotated[int, typer.Option(min=1, max=1000)
 
 def language_model(
     output: Output,
-    order: Annotated[int, typer.Option(min=2, max=6)] = NgramSettings.order,
+    order: Annotated[int, typer.Option(min=2, max=8)] = NgramSettings.order,
     exact_model: ExactModel = False,
 ) -> None:
     """Count n-grams, and write the Kneser-Ney model as a table and as ARPA."""

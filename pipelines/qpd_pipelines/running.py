@@ -15,9 +15,11 @@ from qpd_core.base.commands import PACKAGES
 from qpd_core.base.credentials import redacted
 from qpd_core.base.errors import InputError, StepFailed
 from qpd_core.base.folders import locked
+from qpd_core.text.units.settings import AUTO, WORDS
 from qpd_jobs.run import Run
 from qpd_pipelines.experiment import Experiment, load_experiment
 from qpd_pipelines.luigi_internals import Failure, run_until_failure
+from qpd_pipelines.steps.choosing_units import ChooseUnits
 from qpd_pipelines.steps.results import Score
 from qpd_pipelines.steps.step import Reasons, Step
 from qpd_pipelines.steps.train import Train, checking_steps
@@ -37,6 +39,12 @@ def train(experiment: Experiment | str | os.PathLike[str]) -> dict[str, dict[str
         experiment = load_experiment(experiment)
     # This reads the input files, so a missing one is found before anything is written.
     incomplete = incomplete_steps(experiment)
+    if experiment.units == AUTO:
+        choosing = ChooseUnits(experiment)
+        if choosing in incomplete:
+            run_steps([*checking_steps(experiment), choosing])
+        experiment = choosing.settled()
+        incomplete = incomplete_steps(experiment)
     if incomplete:
         early_steps = [step for step in incomplete if step.runs_early]
         run_steps([*checking_steps(experiment), *early_steps, Train(experiment)])
@@ -53,8 +61,13 @@ def plan(experiment: Experiment) -> dict[str, str]:
 def incomplete_steps(experiment: Experiment) -> dict[Step, str]:
     """The steps that would run, each with the reason why. Those that a step asks for as it runs are not known yet."""
     reasons: Reasons = {}
+    if experiment.units == AUTO:
+        choosing = ChooseUnits(experiment)
+        # Until the units are chosen, the steps for words stand for those that will run.
+        experiment = experiment.with_units(WORDS) if choosing.why_run(reasons) else choosing.settled()
     Train(experiment).why_run(reasons)
-    return {step: reason for step, reason in reasons.items() if reason}
+    by_name = {step.name: (step, reason) for step, reason in reasons.items() if reason}
+    return dict(by_name.values())
 
 
 def run_steps(steps: Sequence[Step]) -> None:

@@ -7,7 +7,8 @@ scores, that has the same word or the same run of words.
 """
 
 import math
-from collections.abc import Container, Mapping, Sequence
+from collections.abc import Callable, Container, Mapping, Sequence
+from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -60,15 +61,22 @@ class Output(NamedTuple):
 
 
 def gather(
-    output: Output, rivals: Sequence[Candidates], known: Container[str], language_model: LanguageModel | None
+    output: Output,
+    rivals: Sequence[Candidates],
+    known: Container[str],
+    language_model: LanguageModel | None,
+    units_of: Callable[[str], Sequence[str]] = lambda word: (word,),
 ) -> Evidence:
-    """`rivals` has a list for each piece, and `known` the source vocabulary. The output must have a token."""
+    """`rivals` has a list for each piece, and `known` the source vocabulary. The output must have a token.
+
+    `units_of` spells a word as the language model knows it.
+    """
     tokens = [token for piece in output.pieces for token in piece]
     nat = abs(output.weights.get(LANGUAGE_MODEL, 0.0)) or 1.0
     pieces = zip(output.pieces, rivals, strict=True)
     by_order = np.concatenate([posteriors(piece, listed, SHARPNESS / nat) for piece, listed in pieces if piece]).T
     columns = {f"posterior_{order}": values.tolist() for order, values in zip(ORDERS, by_order, strict=True)}
-    columns |= _fluency(tokens, language_model)
+    columns |= _fluency([units_of(token) for token in tokens], language_model)
     columns |= _provenance(output, tokens, known)
     columns["letters"] = [math.log(len(token)) for token in tokens]
     columns["is_word"] = [float(token[0].isalpha()) for token in tokens]
@@ -115,14 +123,15 @@ def _matches(sentences: Ragged) -> np.ndarray:
     return np.asarray(padded[:, :, None] == padded[0])
 
 
-def _fluency(tokens: Sequence[str], language_model: LanguageModel | None) -> dict[str, list[float]]:
-    """Each token's log probability after the tokens before it, and alone."""
+def _fluency(tokens: Sequence[Sequence[str]], language_model: LanguageModel | None) -> dict[str, list[float]]:
+    """Each token's log probability after the tokens before it, and alone. A token is given as its units."""
     if language_model is None:
         return {"in_context": [0.0] * len(tokens), "out_of_context": [0.0] * len(tokens)}
-    numbers = language_model.encode(tokens).tolist()
-    contexts = [numbers[max(0, end - language_model.order + 1) : end] for end in range(len(numbers))]
-    ngrams = [[*context, number] for context, number in zip(contexts, numbers, strict=True)]
-    unigrams = [[number] for number in numbers]
+    numbers = language_model.encode(unit for token in tokens for unit in token).tolist()
+    spans = list(pairwise([0, *accumulate(map(len, tokens))]))
+    contexts = [numbers[max(0, start - language_model.order + 1) : start] for start, _ in spans]
+    unigrams = [numbers[start:end] for start, end in spans]
+    ngrams = [context + unigram for context, unigram in zip(contexts, unigrams, strict=True)]
     scores = score_phrases(language_model.ngrams, from_rows([*contexts, *ngrams, *unigrams]), False)
     of_contexts, of_ngrams, of_unigrams = scores.reshape(3, -1)
     return {

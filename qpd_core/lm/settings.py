@@ -8,8 +8,8 @@ from annotated_types import Ge, Le
 
 @dataclass(frozen=True)
 class NgramSettings:
-    order: Annotated[int, Ge(2), Le(6)] = 5
-    """The length of the longest n-gram, in words. Lower it for a smaller model and a quicker search."""
+    order: Annotated[int, Ge(2), Le(8)] = 5
+    """The length of the longest n-gram, in tokens, up to 8. Lower it for a smaller model and a quicker search."""
     min_counts: tuple[Annotated[int, Ge(1)], ...] = (1,)
     """How often an n-gram must occur to be kept, for each order from unigrams up. The last value holds for all higher
     orders, so `[1, 1, 2]` drops the n-grams of three or more words that occur once. It must start at 1 and never fall.

@@ -74,15 +74,17 @@ class Cache:
         return self._gains[bigram]
 
 
-def static_bigrams(open_language_model: Callable[[], LanguageModel]) -> BigramProbability:
-    """The language model is not opened until a probability is asked for."""
+def static_bigrams(
+    open_language_model: Callable[[], LanguageModel], units_of: Callable[[str], Sequence[str]] = lambda word: (word,)
+) -> BigramProbability:
+    """The language model is not opened until a probability is asked for. `units_of` spells a word as that knows it."""
 
     @functools.lru_cache(REMEMBERED_SCORES)
     def probability(before: str, word: str) -> float:
         model = open_language_model()
-        context = [] if before == EDGE else [model.number(before)]
-        number = model.ngrams.end if word == EDGE else model.number(word)
-        words = np.array([*context, *context, number], np.int32)
+        context = [] if before == EDGE else model.encode(units_of(before)).tolist()
+        numbers = [model.ngrams.end] if word == EDGE else model.encode(units_of(word)).tolist()
+        words = np.array([*context, *context, *numbers], np.int32)
         offsets = np.array([0, len(context), len(words)], np.int64)
         of_context, of_both = score_phrases(model.ngrams, Ragged(words, offsets), False).tolist()
         return math.exp(max(of_both - of_context, LOWEST_LOG_PROBABILITY))

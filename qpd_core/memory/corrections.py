@@ -39,7 +39,9 @@ class Corrections:
         self._lock = threading.Lock()
         self._static_bigrams = None
         if LANGUAGE_MODEL in description.components:
-            self._static_bigrams = static_bigrams(lambda: components.open_once(Components.language_model))
+            self._static_bigrams = static_bigrams(
+                lambda: components.open_once(Components.language_model), components.target_units
+            )
         self._start_afresh()
 
     def consult(self, line: str, words: Sequence[str]) -> tuple[str | None, list[Suggestion]]:
@@ -99,11 +101,11 @@ class Corrections:
             self._indexed += 1
 
     def _is_target_word(self, word: str) -> bool:
-        return word in self._components.target_words.numbers
+        return word in self._components.known_target_words
 
     def _analyse(self, correction: Correction) -> Analysis:
         text = self._components.text
-        source = text.prepare(source_key(correction.source), self._components.source_words.numbers).words
+        source = text.prepare(source_key(correction.source), self._components.known_source_words).words
         target = self._target_words(correction, source)
         if not source or not target or max(len(source), len(target)) > LONGEST_ALIGNED:
             return Analysis("", "", "")
@@ -116,7 +118,7 @@ class Corrections:
         words = side.words(source_key(correction.target))
         if side.tokeniser.pretokenized or not words or correction.source[0].islower():
             return words
-        known = self._components.target_words.numbers
+        known = self._components.known_target_words
         has_capital_nouns = primary(self._description.target) in _CAPITALISE_NOUNS
         long_words = [word for word in side.tokeniser.split(correction.target) if word.isalpha() and len(word) > 3]
         is_title = len(long_words) > 1 and all(word[0].isupper() for word in long_words) and not has_capital_nouns

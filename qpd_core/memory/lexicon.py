@@ -22,7 +22,7 @@ class WordTranslations:
 
     def _search(self, word: str) -> dict[str, float]:
         """Target words in lower case. The weight falls with the rank, since scores have no common scale."""
-        if word not in self._system.model.source_words.numbers:
+        if word not in self._system.model.known_source_words:
             return {}
         sentence = Sentence([word], heads=[0])
         candidates = self._system.search(self._system.prepare(sentence), self._weights, LISTED_TRANSLATIONS)

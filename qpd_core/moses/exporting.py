@@ -12,6 +12,7 @@ from qpd_core.base.arrays.packed import unpack, unpack_offsets
 from qpd_core.base.arrays.packed_rows import unpack_rows
 from qpd_core.base.arrays.quantised import dequantise
 from qpd_core.base.arrays.ragged import Ragged, to_rows
+from qpd_core.base.errors import InputError
 from qpd_core.base.folders import new_folder
 from qpd_core.families.phrase.components import PHRASE_TABLE
 from qpd_core.families.phrase.index import PackedIndex
@@ -35,6 +36,9 @@ _REORDERING_TYPE = "wbe-msd-bidirectional-fe-allff"
 def export_moses(model: Model, destination: Path) -> None:
     """Write a new folder. Its ini file names the other files by their absolute paths."""
     components = model.components
+    if components.units:
+        problem = f"Moses could not join the {components.units.kind} of this model into words."
+        raise InputError(problem, 'Train with `units = "words"` to export.', components.folder)
     settings = model.description.search.section(DecoderSettings)
     facts = components.component(PHRASE_TABLE).facts
     table = open_table(components.component(PHRASE_TABLE))

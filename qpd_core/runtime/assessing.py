@@ -42,5 +42,5 @@ class Assessor:
         # The two searches nearly always cut the sentence alike. If not, a piece takes the list that it starts in.
         starts = [start for start, _ in self._rivals]
         rivals = [self._rivals[bisect.bisect(starts, piece.start) - 1][1] for piece in translation.pieces]
-        evidence = gather(output, rivals, components.source_words.numbers, language_model)
+        evidence = gather(output, rivals, components.known_source_words, language_model, components.target_units)
         return Assessment(evidence, estimate(description.systems[self._system].confidence, evidence))

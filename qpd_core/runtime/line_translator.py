@@ -9,6 +9,7 @@ import re
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 from qpd_core.base.errors import InputError
@@ -29,6 +30,7 @@ from qpd_core.text.raw.characters import INNER_SPACE
 from qpd_core.text.segmenters import MissingSegmenter
 from qpd_core.text.sentence import Sentence
 from qpd_core.text.splitting import pieces
+from qpd_core.transliteration.transliterator import TRANSLITERATION, Transliterator
 
 LONGEST_NAME = 12
 """A lone unknown word of up to so many letters may be a name, and is copied without a warning."""
@@ -56,10 +58,14 @@ class LineTranslator:
         self._name = name
         self._aids = aids
         self._text = model.components.text
+        self._transliterator = None
+        if TRANSLITERATION in model.description.components:
+            self._transliterator = model.components.open_once(Transliterator)
         system = model.system(name)
         tuned = model.description.systems[name].weights
         self._weights = {feature: tuned[feature] for feature in system.features}
-        self._search = ZonedSearch(system, system.vector(tuned))
+        self._system = system
+        self._vector = system.vector(tuned)
 
     def translate(self, number: int, line: str, tree: GivenTree | None, nbest: int) -> list[Translation]:
         """A line that cannot be translated is copied. Only a fault in the user's files or the model is raised."""
@@ -80,7 +86,7 @@ class LineTranslator:
 
     def _translate(self, line: str, tree: GivenTree | None, nbest: int, number: int | None) -> list[Translation]:
         """`number` is None for text that is nested in a line."""
-        known = self._model.components.source_words.numbers
+        known = self._model.components.known_source_words
         source = self._text.read(_LINE_BREAK.sub(" ", line), known, self._aids.glossary)
         sentence = source.sentence
         corrected = None
@@ -99,8 +105,11 @@ class LineTranslator:
             basis = "copy"
             log.warning("Line %d is copied. The model knows none of its words.", number)
             sentence = replace(sentence, walls=range(1, len(sentence.words)))
-        sentence, searched = self._search_pieces(sentence, nbest, has_tree=tree is not None)
-        assess = Assessor(self._model, self._name, sentence, self._search_again).assess
+        elif self._transliterator:
+            sentence = self._transliterator.rewrite(sentence)
+        search = ZonedSearch(self._system, self._vector)
+        sentence, searched = self._search_pieces(search, sentence, nbest, has_tree=tree is not None)
+        assess = Assessor(self._model, self._name, sentence, partial(self._search_again, search)).assess
         translations = []
         for chosen in best_combinations(searched, nbest):
             text, tokens = self._write(source, sentence, chosen)
@@ -118,7 +127,7 @@ class LineTranslator:
         remembered = None if self._aids.memory is None else self._aids.memory.recall(line)
         if remembered is None or self._aids.glossary is None:
             return remembered
-        without_terms = self._text.prepare(_LINE_BREAK.sub(" ", line), self._model.components.source_words.numbers)
+        without_terms = self._text.prepare(_LINE_BREAK.sub(" ", line), self._model.components.known_source_words)
         return remembered if without_terms.forced == source.sentence.forced else None
 
     def _with_first(self, text: str, basis: Basis, translations: Sequence[Translation]) -> list[Translation]:
@@ -131,8 +140,10 @@ class LineTranslator:
         return [replace(first, basis=basis), *(translation for translation in translations if translation.text != text)]
 
     def _is_foreign(self, sentence: Sentence) -> bool:
-        """Whether it has words to translate, and all are unknown."""
-        known = self._model.components.source_words.numbers
+        """Whether it has words to translate, and all are unknown. Smaller units can translate any word."""
+        if self._model.components.units:
+            return False
+        known = self._model.components.known_source_words
         if any(word[0].isalpha() and word in known for word in sentence.words):
             return False
         if any(sentence.words[suggestion.start][0].isalpha() for suggestion in sentence.suggested):
@@ -140,12 +151,16 @@ class LineTranslator:
         forced = {position for start, end, _ in sentence.forced for position in range(start, end)}
         words = [word for position, word in enumerate(sentence.words) if word[0].isalpha()]
         has_term = any(sentence.words[position][0].isalpha() for position in forced)
+        if self._transliterator and all(word.istitle() and self._transliterator.spell(word) for word in words):
+            return False  # It is a name.
         return not has_term and (len(words) > 1 or sum(map(len, words)) > LONGEST_NAME)
 
-    def _search_pieces(self, sentence: Sentence, nbest: int, *, has_tree: bool) -> tuple[Sentence, Searched]:
+    def _search_pieces(
+        self, search: ZonedSearch, sentence: Sentence, nbest: int, *, has_tree: bool
+    ) -> tuple[Sentence, Searched]:
         """Also returns the sentence, with the trees that its pieces were given."""
         cut = [(0, sentence)] if self._text.untouched else list(pieces(sentence))
-        if SYSTEMS[self._name].needs_source_tree and not has_tree:
+        if self._model.needs_trees_over_words(self._name) and not has_tree:
             parser = self._model.components.source_parser
             cut = [(start, piece.with_tree(*parser.parse(piece.words))) for start, piece in cut]
             heads = [head and head + start for start, piece in cut for head in piece.heads or ()]
@@ -153,12 +168,12 @@ class LineTranslator:
         searched: Searched = []
         for start, piece in cut:
             if piece.words:
-                searched += [(start + offset, candidates) for offset, candidates in self._search.search(piece, nbest)]
+                searched += [(start + offset, candidates) for offset, candidates in search.search(piece, nbest)]
         return sentence, searched
 
-    def _search_again(self, sentence: Sentence, nbest: int) -> Searched:
+    def _search_again(self, search: ZonedSearch, sentence: Sentence, nbest: int) -> Searched:
         """For a sentence that `_search_pieces` returned."""
-        return self._search_pieces(sentence, nbest, has_tree=True)[1]
+        return self._search_pieces(search, sentence, nbest, has_tree=True)[1]
 
     def _write(self, source: Source, sentence: Sentence, chosen: list[Piece]) -> tuple[str, list[str]]:
         """The text, and the tokens as they are shown."""

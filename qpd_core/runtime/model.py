@@ -15,7 +15,9 @@ from qpd_core.system.components import Components
 from qpd_core.system.description import MODEL_FILE, Description, Tuned
 from qpd_core.system.settings import SearchSettings
 from qpd_core.system.system import System
+from qpd_core.system.usual_translations import open_usual_translations
 from qpd_core.text.sentence import Sentence
+from qpd_core.text.units.settings import CHARACTERS
 from qpd_schemas import FORMAT_VERSION
 
 
@@ -31,7 +33,17 @@ class Model:
         system = kind(self.components, self.description.search, base_weights)
         for refinement in refinements_of(name, self.description.search):
             system = refinement.wrap(system)
-        return system
+        units = self.components.units
+        if units is None:
+            return system
+        from qpd_core.system.in_units import InUnits
+
+        usual = self.components.open_once(open_usual_translations) if units.kind == CHARACTERS else {}
+        return InUnits(system, units, usual, parses=kind.needs_source_tree)
+
+    def needs_trees_over_words(self, system: str) -> bool:
+        """A model with smaller units parses those itself."""
+        return SYSTEMS[system].needs_source_tree and self.components.units is None
 
     def sentence_for(self, system: str, sentence: Sentence) -> Sentence:
         """A sentence as that system's refinements hand it on."""

@@ -58,7 +58,7 @@ class Translator:
     def systems(self) -> list[str]:
         """The model's systems, the best on the dev set first."""
         tuned = self.model.description.systems
-        return sorted(tuned, key=lambda name: -(tuned[name].dev_bleu or 0.0))
+        return sorted(tuned, key=lambda name: -tuned[name].dev_score)
 
     def translate(self, lines: Iterable[str], trees: Trees | None = None) -> list[str]:
         """One translation for each line. `trees` is a CoNLL-U file, or each line's heads, counted from 1."""

@@ -22,6 +22,7 @@ from qpd_core.text.aligned import Aligned, Origin, hull, locate
 from qpd_core.text.sentence import Forced, Sentence, Zone
 
 LONGER_LIST = 50
+KEPT_SPACES = 4
 MOST_INTRUDERS = 1
 """Words from outside that a pair of tags may enclose, as when an adjective moves between an article and its noun."""
 
@@ -30,9 +31,12 @@ Searched = list[tuple[int, Candidates]]
 
 
 class ZonedSearch:
+    """For one line. It keeps the spaces that it prepares, because confidence searches them again."""
+
     def __init__(self, system: System[Any], weights: np.ndarray) -> None:
         self._system = system
         self._weights = weights
+        self._spaces: list[tuple[Sentence, Any]] = []
 
     def search(self, sentence: Sentence, k: int) -> Searched:
         candidates = self._search_whole(sentence, k)
@@ -47,7 +51,10 @@ class ZonedSearch:
     def _prepare(self, sentence: Sentence) -> Callable[[int], Candidates]:
         """A function that gives so many of the best candidates."""
         sentence = without_conflicts(sentence)
-        space = self._system.prepare(sentence)
+        space = next((space for prepared, space in self._spaces if prepared == sentence), None)
+        if space is None:
+            space = self._system.prepare(sentence)
+            self._spaces = [*self._spaces[1 - KEPT_SPACES :], (sentence, space)]
         return lambda k: with_suggested_links(self._system.search(space, self._weights, k), sentence.suggested)
 
     def _search_whole(self, sentence: Sentence, k: int) -> Candidates | None:

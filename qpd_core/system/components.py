@@ -5,7 +5,7 @@ A component is a folder of memory-mapped arrays with a name, such as `language_m
 """
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar, cast
 
@@ -13,6 +13,7 @@ from qpd_core.base.component import MANIFEST, Component, write_component
 from qpd_core.lm.model import LanguageModel
 from qpd_core.text.processor import TextProcessor
 from qpd_core.text.stored import open_text
+from qpd_core.text.units.stored import Units, open_units
 from qpd_core.text.vocabulary import Vocabulary
 
 if TYPE_CHECKING:
@@ -25,6 +26,10 @@ VOCABULARY = "vocabulary"
 MAPPED_VOCABULARY = "mapped_vocabulary"
 """The same words, for training. A finished model lacks it, and so does a run of format 1."""
 LANGUAGE_MODEL = "language_model"
+CORPUS_LANGUAGE_MODEL = "corpus_language_model"
+"""A second one, of the corpus without the monolingual text."""
+USUAL_TRANSLATIONS = "usual_translations"
+"""What a model of characters remembers of whole words."""
 SOURCE_PARSER = "source_parser"
 TARGET_PARSER = "target_parser"
 
@@ -48,6 +53,9 @@ class Components:
     def component(self, name: str) -> Component:
         return Component(self.locate(name))
 
+    def has(self, name: str) -> bool:
+        return (self.locate(name) / MANIFEST).exists()
+
     def open_once(self, opener: Callable[["Components"], Opened]) -> Opened:
         """What `opener` makes of these components, such as a decoder. All systems of a model then share it."""
         if opener not in self._opened:
@@ -70,6 +78,24 @@ class Components:
         return open_text(self.component(TEXT))
 
     @functools.cached_property
+    def units(self) -> Units | None:
+        """None if the model translates whole words. Otherwise its vocabularies and tables hold these units."""
+        return open_units(self.component(TEXT)) if self.has(TEXT) else None
+
+    @property
+    def known_source_words(self) -> Container[str]:
+        """The whole words of the corpus."""
+        return self.units.source_words if self.units else self.source_words.numbers
+
+    @property
+    def known_target_words(self) -> Container[str]:
+        return self.units.target_words if self.units else self.target_words.numbers
+
+    def target_units(self, word: str) -> tuple[str, ...]:
+        """A word as the language model knows it."""
+        return self.units.target.split_word(word) if self.units else (word,)
+
+    @functools.cached_property
     def source_parser(self) -> "Parser":
         return self._parser(SOURCE_PARSER)
 
@@ -78,7 +104,7 @@ class Components:
         return self._parser(TARGET_PARSER)
 
     def _vocabulary(self, side: str) -> Vocabulary:
-        if (self.locate(MAPPED_VOCABULARY) / MANIFEST).exists():
+        if self.has(MAPPED_VOCABULARY):
             from qpd_core.text.mapped_vocabulary import MappedVocabulary
 
             return MappedVocabulary(self.component(MAPPED_VOCABULARY), side)

@@ -16,6 +16,13 @@ class Tuned:
     """None for a system that was tuned elsewhere."""
     confidence: dict[str, dict[str, float]] | None = None
     """The coefficients that give the confidence of a `sentence` and of a `word`, if they were fitted on a dev set."""
+    dev_chrf: float | None = None
+    """None unless the system was tuned for chrF."""
+
+    @property
+    def dev_score(self) -> float:
+        """By the metric that the model's systems were tuned for."""
+        return self.dev_chrf or self.dev_bleu or 0.0
 
 
 @dataclass(frozen=True)

@@ -63,7 +63,8 @@ class Family:
     kept_mergeable: Mapping[str, Callable[[Any], Any]] = field(default_factory=dict)
     """For a training section whose defaults may drop counts: how a scheduled run changes it, to keep them all."""
     presets: Mapping[str, Mapping[str, Mapping[str, Any]]] = field(default_factory=dict)
-    """What it adds to the presets `fast` and `paper`: values by preset, then section, then key."""
+    """What it adds to the presets `fast` and `paper`, and to the defaults of the units `subwords` and `characters`:
+    values by that name, then section, then key."""
     feature_groups: FeatureGroups | Callable[[], FeatureGroups] = field(default_factory=dict)
     """The headings under which explanations and the report list its features, or a function that imports them."""
     refinements: Sequence[Refinement] = ()

@@ -34,6 +34,8 @@ class System(ABC, Generic[Space]):
 
     components: ClassVar[tuple[str, ...]]
     """The components of the model that it reads."""
+    components_by_units: ClassVar[Mapping[str, tuple[str, ...]]] = {}
+    """Those that it reads besides, if the model has these units."""
     settings_used: ClassVar[tuple[str, ...]]
     """The sections of the search settings that it reads. It is tuned again when one of them changes."""
     tuner: ClassVar[str]
@@ -42,6 +44,8 @@ class System(ABC, Generic[Space]):
     """The systems that must be tuned first, because this one starts from their weights."""
     needs_source_tree: ClassVar[bool] = False
     """Whether the sentences that it is given must have `heads`."""
+    takes_characters: ClassVar[bool] = True
+    """Whether it can be trained on single characters. One that reads or builds dependency trees cannot."""
     fixed_features: ClassVar[tuple[str, ...]] = ()
     """Penalties whose weights are never tuned."""
 

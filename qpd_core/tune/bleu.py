@@ -4,14 +4,12 @@
 A search that swaps rows in and out of a total sums `additive` rows itself, and scores them with `bleu_of_sums`.
 """
 
-from collections import Counter
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
-from qpd_core.base.arrays.ragged import Ragged, row, row_count
-from qpd_core.base.jit import kernel
+from qpd_core.base.arrays.ragged import Ragged
+from qpd_core.tune.matches import clipped_matches, ngram_counts
 
 ORDER = 4
 
@@ -19,28 +17,13 @@ ORDER = 4
 LENGTH = ORDER
 REFERENCE_LENGTH = ORDER + 1
 
-_ROOT = 0
-"""The trie's state for the empty n-gram. A word that continues no n-gram of a reference also leads here."""
-
-
-class _Trie(NamedTuple):
-    """The references' n-grams, with a state for each."""
-
-    words: np.ndarray
-    """int64[symbols]: the references' words in order. A last entry stands for every other word."""
-    transitions: np.ndarray
-    """int32[states, symbols]: the state of the n-gram that is longer by this word."""
-    max_counts: np.ndarray
-    """int64[states]: the n-gram's highest count in any one reference, at which its matches are clipped."""
+_SHARPNESS = 200.0
+"""The brevity penalty has a corner at equal lengths. A softplus rounds it off, the more tightly the higher this is."""
 
 
 def statistics(candidates: Ragged, references: Sequence[Sequence[int]]) -> np.ndarray:
     """int32[candidates, 6]: the matches of each order, the length, and the closest reference length."""
-    trie = _build_trie(references)
-    symbols = np.searchsorted(trie.words, candidates.values)
-    symbols[trie.words[symbols] != candidates.values] = len(trie.words) - 1
-    matches = _count_matches(Ragged(symbols, candidates.offsets), trie)
-
+    matches = clipped_matches(candidates, references, ORDER)
     lengths = np.diff(candidates.offsets)
     reference_lengths = np.sort([len(reference) for reference in references])  # Sorted, so the shorter wins a tie.
     closest = np.abs(lengths[:, None] - reference_lengths).argmin(axis=1)
@@ -55,7 +38,7 @@ def corpus_bleu(rows: np.ndarray) -> float:
 
 def additive(rows: np.ndarray) -> np.ndarray:
     """int32[rows, 10]: the statistics, and then the number of n-grams of each order. All ten sum over a corpus."""
-    return np.hstack([rows, _ngram_counts(rows)], dtype=np.int32)
+    return np.hstack([rows, ngram_counts(rows[:, LENGTH], ORDER)], dtype=np.int32)
 
 
 def bleu_of_sums(sums: np.ndarray) -> np.ndarray:
@@ -75,52 +58,24 @@ def sentence_bleu(rows: np.ndarray, reference_padding: float = 0.0) -> np.ndarra
     It favours short output. Adding `reference_padding` words to the reference length offsets that (Nakov et al. 2012).
     """
     smoothing = np.array([0, 1, 1, 1], np.float32)
-    precisions = (rows[:, :ORDER] + smoothing) / np.maximum(_ngram_counts(rows) + smoothing, 1)
+    precisions = (rows[:, :ORDER] + smoothing) / np.maximum(ngram_counts(rows[:, LENGTH], ORDER) + smoothing, 1)
     reference_lengths = rows[:, REFERENCE_LENGTH] + reference_padding
     log_brevity_penalty = np.minimum(0.0, 1 - reference_lengths / np.maximum(rows[:, LENGTH], 1))
     return precisions.prod(axis=1) ** (1 / ORDER) * np.exp(log_brevity_penalty)
 
 
-def _ngram_counts(rows: np.ndarray) -> np.ndarray:
-    """[rows, ORDER]: how many n-grams of each order a candidate has."""
-    return np.maximum(rows[:, LENGTH, None] - np.arange(ORDER), 0)
+def smooth_log_bleu(sums: np.ndarray) -> tuple[float, np.ndarray]:
+    """The log of BLEU from 0 to 1, with a rounded brevity penalty, and its derivative in each of the ten sums."""
+    matches = sums[:ORDER]
+    ngrams = sums[-ORDER:]
+    length_ratio = sums[REFERENCE_LENGTH] / sums[LENGTH]
+    softplus = np.logaddexp(0, _SHARPNESS * (length_ratio - 1))
+    log_bleu = np.log(matches / ngrams).mean() - softplus / _SHARPNESS
 
-
-def _build_trie(references: Sequence[Sequence[int]]) -> _Trie:
-    max_counts: Counter[tuple[int, ...]] = Counter()
-    for reference in references:
-        max_counts |= _count_ngrams(reference)
-    ngrams = list(max_counts)
-    states = {ngram: state for state, ngram in enumerate([(), *ngrams])}
-
-    last_words = [ngram[-1] for ngram in ngrams]
-    words = np.array([*sorted(set(last_words)), np.iinfo(np.int32).max])
-    prefix_states = [states[ngram[:-1]] for ngram in ngrams]
-    transitions = np.full((len(states), len(words)), _ROOT, np.int32)
-    transitions[prefix_states, np.searchsorted(words, last_words)] = np.arange(1, len(states))
-    return _Trie(words, transitions, np.array([0, *max_counts.values()]))
-
-
-def _count_ngrams(words: Sequence[int]) -> Counter[tuple[int, ...]]:
-    return Counter(
-        tuple(words[start : start + size]) for size in range(1, ORDER + 1) for start in range(len(words) - size + 1)
-    )
-
-
-@kernel
-def _count_matches(candidates: Ragged, trie: _Trie) -> np.ndarray:
-    """int32[candidates, ORDER]: the clipped matches of candidates that are spelt in the trie's symbols."""
-    matches = np.zeros((row_count(candidates), ORDER), np.int32)
-    for candidate in range(len(matches)):
-        symbols = row(candidates, candidate)
-        unmatched = trie.max_counts.copy()
-        for start in range(len(symbols)):
-            state = _ROOT
-            for order in range(min(ORDER, len(symbols) - start)):
-                state = trie.transitions[state, symbols[start + order]]
-                if state == _ROOT:
-                    break
-                if unmatched[state] > 0:
-                    unmatched[state] -= 1
-                    matches[candidate, order] += 1
-    return matches
+    sigmoid = -np.expm1(-softplus)  # The derivative of the softplus.
+    slopes = np.empty(len(sums))
+    slopes[:ORDER] = 1 / matches / ORDER
+    slopes[LENGTH] = sigmoid / sums[LENGTH] * length_ratio
+    slopes[REFERENCE_LENGTH] = -sigmoid / sums[LENGTH]
+    slopes[-ORDER:] = -1 / ngrams / ORDER
+    return float(log_bleu), slopes

@@ -12,11 +12,9 @@ import numpy as np
 from annotated_types import Ge, Gt
 
 from qpd_core.base.arrays.counts import run_numbers, run_sums
-from qpd_core.tune.bleu import LENGTH, ORDER, REFERENCE_LENGTH, additive
+from qpd_core.tune.metrics import BLEU, Metric
 from qpd_core.tune.pool import Lists
 
-_SHARPNESS = 200.0
-"""The brevity penalty has a corner at equal lengths. A softplus rounds it off, the more tightly the higher this is."""
 _LEAST_SPREAD = 1e-4
 """A feature whose standard deviation within lists is no greater counts as constant."""
 _LOWEST_LOG_ODDS = -40
@@ -47,7 +45,7 @@ def expected_bleu(
     from scipy.optimize import minimize  # It is slow to import.
 
     starts = pool.starts()
-    statistics = additive(pool.statistics).astype(np.float32)
+    statistics = pool.metric.additive(pool.statistics).astype(np.float32)
     features, spreads = _centre(pool.features, starts)
     varies = spreads > _LEAST_SPREAD
     # Scaling makes the regulariser treat all features alike. Their weights are scaled inversely.
@@ -55,7 +53,7 @@ def expected_bleu(
     regulariser = settings.regulariser / (len(starts) - 1)
 
     def loss_and_gradient(scaled_weights: np.ndarray) -> tuple[float, np.ndarray]:
-        log_bleu, gradient = log_expected_bleu(features, statistics, starts, scaled_weights)
+        log_bleu, gradient = log_expected_bleu(features, statistics, starts, scaled_weights, pool.metric)
         pull = regulariser * scaled_weights
         return pull @ scaled_weights / 2 - log_bleu, pull - gradient
 
@@ -68,13 +66,13 @@ def expected_bleu(
 
 
 def log_expected_bleu(
-    features: np.ndarray, statistics: np.ndarray, starts: np.ndarray, weights: np.ndarray
+    features: np.ndarray, statistics: np.ndarray, starts: np.ndarray, weights: np.ndarray, metric: Metric = BLEU
 ) -> tuple[float, np.ndarray]:
     """The objective, and its gradient in the weights. `statistics` has an `additive` row for each candidate."""
     sizes = np.diff(starts)
     probabilities = _softmax_by_sentence(features @ weights.astype(features.dtype), starts)
     expected = run_sums(probabilities[:, None] * statistics, starts).sum(axis=0, dtype=float) + _SMOOTHING
-    log_bleu, slopes = _smooth_log_bleu(expected)
+    log_bleu, slopes = metric.smooth_log(expected)
 
     # By the chain rule, a candidate pulls the weights by how far its statistics beat its sentence's expected ones.
     gains = statistics @ slopes.astype(statistics.dtype)
@@ -97,20 +95,3 @@ def _softmax_by_sentence(scores: np.ndarray, starts: np.ndarray) -> np.ndarray:
     best_scores = np.repeat(np.maximum.reduceat(scores, starts[:-1]), sizes)
     odds = np.exp(np.maximum(scores - best_scores, _LOWEST_LOG_ODDS))
     return odds / np.repeat(run_sums(odds, starts), sizes)
-
-
-def _smooth_log_bleu(sums: np.ndarray) -> tuple[float, np.ndarray]:
-    """The log of BLEU from 0 to 1, with a rounded brevity penalty, and its derivative in each of the ten sums."""
-    matches = sums[:ORDER]
-    ngrams = sums[-ORDER:]
-    length_ratio = sums[REFERENCE_LENGTH] / sums[LENGTH]
-    softplus = np.logaddexp(0, _SHARPNESS * (length_ratio - 1))
-    log_bleu = np.log(matches / ngrams).mean() - softplus / _SHARPNESS
-
-    sigmoid = -np.expm1(-softplus)  # The derivative of the softplus.
-    slopes = np.empty(len(sums))
-    slopes[:ORDER] = 1 / matches / ORDER
-    slopes[LENGTH] = sigmoid / sums[LENGTH] * length_ratio
-    slopes[REFERENCE_LENGTH] = -sigmoid / sums[LENGTH]
-    slopes[-ORDER:] = -1 / ngrams / ORDER
-    return float(log_bleu), slopes

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qpd_core.base.jit import inline, kernel
-from qpd_core.tune.bleu import bleu_of_sums
+from qpd_core.tune.metrics import BLEU, Metric
 
 _NARROWEST_INTERVAL = 1e-5
 """An interval that is no wider may be an error of rounding, and is never chosen."""
@@ -49,13 +49,13 @@ class _Envelopes(NamedTuple):
     """int64[changes]"""
 
 
-def best_step(line: Line, statistics: np.ndarray, breadth: float = 0.0) -> tuple[float, float]:
+def best_step(line: Line, statistics: np.ndarray, breadth: float = 0.0, metric: Metric = BLEU) -> tuple[float, float]:
     """The highest BLEU on a line, and a step that reaches it. Of equally good steps, the shortest wins.
 
     `statistics` has an `additive` row for each candidate. With a breadth, BLEU is first averaged over that distance on
     either side of a step, which favours a broad peak over a narrow one.
     """
-    bounds, bleus = _intervals(line, statistics)
+    bounds, bleus = _intervals(line, statistics, metric)
     if breadth:
         steps, bleus = _moving_average(bounds, bleus, breadth)
     else:
@@ -68,7 +68,7 @@ def best_step(line: Line, statistics: np.ndarray, breadth: float = 0.0) -> tuple
     return float(bleus[best]), float(steps[best])
 
 
-def _intervals(line: Line, statistics: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _intervals(line: Line, statistics: np.ndarray, metric: Metric) -> tuple[np.ndarray, np.ndarray]:
     """The bounds of the intervals in which no winner changes, in order, and the BLEU between each two."""
     envelopes = _upper_envelopes(line)
     order = np.argsort(envelopes.steps, kind="stable")
@@ -79,7 +79,7 @@ def _intervals(line: Line, statistics: np.ndarray) -> tuple[np.ndarray, np.ndarr
     # The two outer intervals are endless, so they are cut off beyond the furthest change.
     reach = 1 + np.abs(envelopes.steps).max(initial=0)
     bounds = np.concatenate([[-reach], envelopes.steps[order], [reach]])
-    return bounds, bleu_of_sums(sums)
+    return bounds, metric.of_sums(sums)
 
 
 def _moving_average(bounds: np.ndarray, bleus: np.ndarray, breadth: float) -> tuple[np.ndarray, np.ndarray]:

@@ -13,7 +13,6 @@ from typing import Annotated, NamedTuple
 import numpy as np
 from annotated_types import Ge
 
-from qpd_core.tune.bleu import additive, corpus_bleu
 from qpd_core.tune.expected_bleu import ExpectedBleuSettings, expected_bleu
 from qpd_core.tune.line_search import Line, best_step
 from qpd_core.tune.pool import Lists, best_of_each
@@ -89,7 +88,8 @@ class _Climber:
         self._random = random
         self._starts = pool.starts()
         self._statistics = pool.statistics
-        self._additive_statistics = additive(pool.statistics)
+        self._metric = pool.metric
+        self._additive_statistics = pool.metric.additive(pool.statistics)
         self._columns = np.ascontiguousarray(pool.features.T)  # float32[features, candidates]
         self._varies = np.ptp(self._columns, axis=1) > 0
 
@@ -108,14 +108,14 @@ class _Climber:
 
     def _evaluate(self, weights: np.ndarray) -> _Point:
         winners = best_of_each(self._scores(weights), self._starts)
-        return _Point(weights, corpus_bleu(self._statistics[winners]))
+        return _Point(weights, self._metric.of_corpus(self._statistics[winners]))
 
     def _make_pass(self, weights: np.ndarray) -> np.ndarray:
         scores = self._scores(weights)
         for direction, slopes in self._draw_directions():
             length = np.linalg.norm(direction) or 1.0
             breadth = self._settings.breadth * np.abs(weights).sum() / length
-            _, step = best_step(Line(scores, slopes, self._starts), self._additive_statistics, breadth)
+            _, step = best_step(Line(scores, slopes, self._starts), self._additive_statistics, breadth, self._metric)
             weights = weights + step * direction
             scores = scores + np.float32(step) * slopes
         return weights

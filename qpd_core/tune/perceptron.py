@@ -12,7 +12,6 @@ import numpy as np
 from annotated_types import Ge, Gt
 
 from qpd_core.base.jit import inline, kernel
-from qpd_core.tune.bleu import sentence_bleu
 from qpd_core.tune.pool import Lists, best_of_each
 
 _LEAST_DISTANCE = 20
@@ -75,7 +74,7 @@ def perceptron(
 def _rank(pool: Lists, weights: np.ndarray, settings: PerceptronSettings) -> _RankedLists:
     starts = pool.starts()
     sizes = np.diff(starts)
-    bleus = sentence_bleu(pool.statistics, settings.reference_padding)
+    bleus = pool.metric.of_sentences(pool.statistics, settings.reference_padding)
 
     # Section 5.1.4: the good candidates are those that beat the one which the model now chooses.
     winners = best_of_each(pool.features @ weights.astype(np.float32), starts)

@@ -7,7 +7,7 @@ import numpy as np
 from qpd_core.base.arrays.counts import run_numbers, run_starts, sort_order
 from qpd_core.base.arrays.hashing import mix
 from qpd_core.base.jit import kernel
-from qpd_core.tune.bleu import corpus_bleu
+from qpd_core.tune.metrics import BLEU, Metric
 
 
 class Lists(NamedTuple):
@@ -18,19 +18,24 @@ class Lists(NamedTuple):
     features: np.ndarray
     """float32[candidates, features]"""
     statistics: np.ndarray
-    """int32[candidates, 6], from `bleu.statistics`."""
+    """int32[candidates, statistics]: those of the metric."""
+    metric: Metric = BLEU
 
     def select(self, rows: np.ndarray) -> "Lists":
-        return Lists(self.lines[rows], self.features[rows], self.statistics[rows])
+        return Lists(self.lines[rows], self.features[rows], self.statistics[rows], self.metric)
 
     def starts(self) -> np.ndarray:
         """int64[sentences + 1]: the rows of sentence s run from `starts[s]` to `starts[s + 1]`."""
         return run_starts(self.lines.astype(np.int32)[:, None], 1)
 
-    def first_bleu(self) -> float:
-        """The corpus BLEU of each sentence's first candidate, which is its best until lists are merged."""
+    def first_score(self) -> float:
+        """The corpus score of each sentence's first candidate, which is its best until lists are merged."""
         first_rows = self.starts()[:-1]
-        return corpus_bleu(self.statistics[first_rows])
+        return self.metric.of_corpus(self.statistics[first_rows])
+
+    def winners(self, weights: np.ndarray) -> np.ndarray:
+        """The statistics of each sentence's best candidate under these weights."""
+        return self.statistics[best_of_each(self.features @ weights.astype(np.float32), self.starts())]
 
 
 def merge_lists(*rounds: Lists) -> Lists:
@@ -39,9 +44,10 @@ def merge_lists(*rounds: Lists) -> Lists:
         np.concatenate([lists.lines for lists in rounds]),
         np.concatenate([lists.features for lists in rounds]),
         np.concatenate([lists.statistics for lists in rounds]),
+        rounds[0].metric,
     )
     # Keys are int32, so a digest takes two columns.
-    digest_halves = _digests(joined).view(np.int32).reshape(-1, 2)
+    digest_halves = _digests(joined.features, joined.statistics).view(np.int32).reshape(-1, 2)
     keys = np.column_stack([joined.lines.astype(np.int32), digest_halves])
     order = sort_order(keys)
     first_of_equals = run_starts(keys[order], keys.shape[1])[:-1]
@@ -59,7 +65,7 @@ def without_penalties(lists: Lists, is_penalty: np.ndarray) -> Lists:
     rows = np.flatnonzero(penalties == mildest[run_numbers(starts)])
     # Unlike indexing by a mask, `compress` keeps each candidate's features adjacent in memory.
     features = lists.features.take(rows, axis=0).compress(~is_penalty, axis=1)
-    return Lists(lists.lines[rows], features, lists.statistics[rows])
+    return Lists(lists.lines[rows], features, lists.statistics[rows], lists.metric)
 
 
 @kernel
@@ -76,15 +82,15 @@ def best_of_each(scores: np.ndarray, starts: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def _digests(lists: Lists) -> np.ndarray:
+def _digests(features: np.ndarray, statistics: np.ndarray) -> np.ndarray:
     """int64[candidates]: a hash of the features and the statistics."""
-    digests = np.empty(len(lists.lines), np.int64)
-    feature_bits = lists.features.view(np.int32)
+    digests = np.empty(len(features), np.int64)
+    feature_bits = features.view(np.int32)
     for candidate in range(len(digests)):
         digest = 0
         for value in feature_bits[candidate]:
             digest = mix(digest, value)
-        for value in lists.statistics[candidate]:
+        for value in statistics[candidate]:
             digest = mix(digest, value)
         digests[candidate] = digest
     return digests

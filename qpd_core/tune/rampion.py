@@ -15,7 +15,6 @@ import numpy as np
 from annotated_types import Ge, Gt
 
 from qpd_core.base.jit import inline, kernel
-from qpd_core.tune.bleu import sentence_bleu
 from qpd_core.tune.pool import Lists, best_of_each
 
 
@@ -66,7 +65,7 @@ def rampion(pool: Lists, weights: np.ndarray, settings: RampionSettings, random:
     """The weights after the last pass."""
     starts = pool.starts()
     sentence_count = len(starts) - 1
-    costs = settings.cost_scale * (1 - sentence_bleu(pool.statistics, settings.reference_padding))
+    costs = settings.cost_scale * (1 - pool.metric.of_sentences(pool.statistics, settings.reference_padding))
     problem = _Problem(
         features=pool.features,
         costs=costs.astype(np.float32),

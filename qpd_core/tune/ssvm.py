@@ -17,7 +17,6 @@ import piqp
 from annotated_types import Ge, Gt
 
 from qpd_core.base.arrays.counts import run_numbers
-from qpd_core.tune.bleu import corpus_bleu, sentence_bleu
 from qpd_core.tune.pool import Lists, best_of_each
 
 
@@ -61,7 +60,7 @@ def ssvm(pool: Lists, weights: np.ndarray, settings: SsvmSettings, _: np.random.
 def cutting_planes(pool: Lists, weights: np.ndarray, settings: SsvmSettings) -> Iterator[Iterate]:
     """Yield the starting weights, and then the solution after each new plane."""
     starts = pool.starts()
-    bleus = sentence_bleu(pool.statistics, settings.reference_padding)
+    bleus = pool.metric.of_sentences(pool.statistics, settings.reference_padding)
     oracles = best_of_each(bleus, starts)  # [sentences]
     oracle_of_candidate = oracles[run_numbers(starts)]  # [candidates]
     costs = (bleus[oracle_of_candidate] - bleus).astype(np.float32)
@@ -80,7 +79,7 @@ def cutting_planes(pool: Lists, weights: np.ndarray, settings: SsvmSettings) -> 
         slack = offset - normal @ weights
         objective = weights @ weights + settings.slack_weight * slack
         winners = best_of_each(scores, starts)
-        yield Iterate(weights, objective, corpus_bleu(pool.statistics[winners]))
+        yield Iterate(weights, objective, pool.metric.of_corpus(pool.statistics[winners]))
 
         best_objective = min(best_objective, objective)
         if best_objective - lower_bound <= settings.tolerance * best_objective:

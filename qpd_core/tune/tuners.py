@@ -13,11 +13,17 @@ from annotated_types import Ge
 from threadpoolctl import threadpool_limits
 
 from qpd_core.tune.expected_bleu import ExpectedBleuSettings, expected_bleu
+from qpd_core.tune.line_search import Line, best_step
 from qpd_core.tune.mert import MaxBleuSettings, MertSettings, mert
+from qpd_core.tune.metrics import CHRF
 from qpd_core.tune.perceptron import PerceptronSettings, perceptron
 from qpd_core.tune.pool import Lists, without_penalties
 from qpd_core.tune.rampion import RampionSettings, rampion
 from qpd_core.tune.ssvm import SsvmSettings, ssvm
+
+WORD_PENALTY = "word_penalty"
+_LONGEST_STEP = 0.15
+"""As a share of the weights' absolute sum. The pool says little about weights that are further away."""
 
 TUNERS: dict[str, Callable[[Lists, np.ndarray, Any, np.random.Generator], np.ndarray]] = {
     "rampion": rampion,
@@ -37,6 +43,9 @@ class TuningSettings:
     seed: Annotated[int, Ge(0)] = 1
     """Seeds the order of the sentences in RAMPION and the perceptron, and the restarts and directions of MERT. The SSVM
     draws nothing, but starts from the weights of `phrase`. Change it to see how much a score owes to chance."""
+    metric: Literal["auto", "bleu", "chrf"] = "auto"
+    """What every tuner aims at. `auto` takes BLEU, unless the corpus has fewer than 500 of the runs of four words in
+    the dev set's references. BLEU is then too sparse to steer by, and it takes chrF. Set it to be sure of one."""
     tuners: dict[str, Tuner] = field(default_factory=dict)
     """By system, a tuner in place of its usual one: `rampion`, `ssvm`, `mert`, `max_bleu`, `perceptron` or
     `expected_bleu`. Set it to compare tuners."""
@@ -69,4 +78,15 @@ def improve(
     random = np.random.default_rng(seed)
     with threadpool_limits(1):  # A sum that is split between threads depends on their number.
         vector[~is_penalty] = TUNERS[tuner](tunable_pool, vector[~is_penalty], settings, random)
+        if pool.metric is CHRF and WORD_PENALTY in names:
+            column = [name for name in names if name not in fixed].index(WORD_PENALTY)
+            vector[names.index(WORD_PENALTY)] += _step_for_length(tunable_pool, vector[~is_penalty], column)
     return dict(zip(names, vector.tolist(), strict=True))
+
+
+def _step_for_length(pool: Lists, weights: np.ndarray, column: int) -> float:
+    """The best change of the word penalty. chrF peaks sharply at the right length, which no one sentence can tell."""
+    line = Line(pool.features @ weights.astype(np.float32), pool.features[:, column].copy(), pool.starts())
+    limit = _LONGEST_STEP * np.abs(weights).sum()
+    _, step = best_step(line, pool.metric.additive(pool.statistics), limit / 20, pool.metric)
+    return float(np.clip(step, -limit, limit))

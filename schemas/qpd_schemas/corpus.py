@@ -67,12 +67,39 @@ REJECTED = Table(
 
 CORPUS = Table(
     "corpus",
-    "The training pairs, tokenised.",
+    "The training pairs, tokenised. If the units are subwords or characters, those are the tokens.",
     (
         SHARD,
         LINE,
         column("source", pa.string(), "Source tokens, joined by single spaces."),
         column("target", pa.string(), "Target tokens, joined by single spaces."),
+    ),
+)
+
+CORPUS_WORDS = Table(
+    "corpus_words",
+    "The same pairs as whole words, if the units are subwords or characters.",
+    CORPUS.columns,
+)
+
+USUAL_WORDS = Table(
+    "usual_words",
+    "The source words that have one usual translation, which a model of characters gives for them.",
+    (
+        column("source", pa.string(), "The word."),
+        column("target", pa.string(), "Its translation: one word, or several joined by single spaces."),
+        column("count", pa.int64(), "How often the corpus translates it so."),
+        column("occurrences", pa.int64(), "How often the corpus has the source word."),
+    ),
+)
+
+TRANSLITERATIONS = Table(
+    "transliterations",
+    "The linked words that were found to be one word in two scripts. Unknown words are spelt by their example.",
+    (
+        column("source", pa.string(), "The source word, in lower case."),
+        column("target", pa.string(), "The target word."),
+        column("chunks", pa.list_(pa.string()), "What each letter of the source is written as, in lower case."),
     ),
 )
 

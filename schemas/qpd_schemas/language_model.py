@@ -43,3 +43,9 @@ DEPENDENCY_NGRAMS = Table(
     ),
     subfolder_keys=("side",),
 )
+
+CORPUS_NGRAMS = Table(
+    "corpus_ngrams",
+    "The n-grams of the second language model, which leaves out the monolingual text.",
+    NGRAMS.columns,
+)

@@ -83,6 +83,7 @@ def test_the_arguments_of_a_workers_tasks_are_freed_even_if_they_are_in_a_cycle(
 
 
 def test_an_interrupt_cancels_a_job_quietly_and_the_next_job_runs(cluster, caplog):
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # A shell starts a background job with it ignored.
     assert cluster.map(abs, [-1], "Starting") == [1]
     threading.Timer(1, os.kill, [os.getpid(), signal.SIGINT]).start()
     with pytest.raises(KeyboardInterrupt):

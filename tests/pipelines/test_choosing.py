@@ -89,3 +89,20 @@ def test_counting_stops_at_the_limit():
 def test_text_without_spaces_is_not_taken_for_one_word_a_line():
     assert choosing.count_words(["私は毎朝公園で犬と散歩します。"], 100, tokenized=False) == 8
     assert choosing.count_words(["私 は 毎朝 公園 で 犬 と 散歩 し ます 。"], 100, tokenized=True) == 11
+
+
+def test_a_new_run_gets_auto_and_one_from_before_the_units_stays_on_words(tmp_path):
+    systems(systems=["hiero"])
+    file = tmp_path / "run/experiment.toml"
+    assert load_experiment(file).units == "auto"
+    file.write_text(file.read_text().replace('units = "auto"\n', ""))
+    mark_as_trained(tmp_path / "run")
+    assert systems(systems=["hiero"]) == ("hiero",)
+    assert load_experiment(file).units == "words"
+
+
+@pytest.mark.parametrize(("source", "settings"), [("Hunde bellen", {"units": "characters"}), ("the dogges barke", {})])
+def test_systems_with_trees_make_way_for_characters(source, settings, tmp_path, caplog):
+    toy.write_lines(tmp_path / "text.de", [source] * 10)
+    assert systems(**settings) == ("phrase", "combined")
+    assert "Left out qpd, which needs trees" in caplog.text

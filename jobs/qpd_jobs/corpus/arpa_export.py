@@ -15,13 +15,14 @@ from qpd_jobs.engine.cluster import Cluster
 from qpd_jobs.engine.scratch import Scratch
 from qpd_jobs.run import Run
 from qpd_schemas.language_model import NGRAMS
+from qpd_schemas.table import Table
 
 
-def export_arpa(cluster: Cluster, run: Run, sizes: Sequence[int], path: Path) -> None:
+def export_arpa(cluster: Cluster, run: Run, sizes: Sequence[int], path: Path, table: Table = NGRAMS) -> None:
     """`sizes` is the number of n-grams of each order, as `estimate_language_model` returned it."""
-    partitions = run.table(NGRAMS).partitions()
-    with run.scratch("arpa") as scratch:
-        cluster.map(partial(_make_lines, run, len(sizes), scratch), partitions, "Writing the ARPA file")
+    partitions = run.table(table).partitions()
+    with run.scratch(f"{table.name}_arpa") as scratch:
+        cluster.map(partial(_make_lines, run, table, len(sizes), scratch), partitions, "Writing the ARPA file")
 
         def lines_of(order: int) -> Iterator[bytes]:
             for partition in partitions:
@@ -31,8 +32,8 @@ def export_arpa(cluster: Cluster, run: Run, sizes: Sequence[int], path: Path) ->
         write_arpa_lines(path, sizes, lines_of)
 
 
-def _make_lines(run: Run, highest_order: int, scratch: Scratch, partition: int) -> None:
-    ngrams = run.table(NGRAMS).read(partition)
+def _make_lines(run: Run, table: Table, highest_order: int, scratch: Scratch, partition: int) -> None:
+    ngrams = run.table(table).read(partition)
     for order in range(1, highest_order + 1):
         rows = ngrams.filter((pc.field("order") == order) & pc.field("log_probability").is_valid())
         text = b"".join(

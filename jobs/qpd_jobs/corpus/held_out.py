@@ -8,7 +8,7 @@ Both read the table `raw_corpus` once, on the driver, and keep only a small shar
 
 import hashlib
 import heapq
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Annotated, Any, NamedTuple
 
@@ -16,6 +16,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from annotated_types import Ge
 
+from qpd_jobs.corpus.text_method import began_in_format_1
 from qpd_jobs.run import Run
 from qpd_schemas.corpus import RAW_CORPUS
 
@@ -25,6 +26,9 @@ FEWEST_SOURCES = 4
 """A corpus with fewer distinct sources than this cannot spare any."""
 LONGEST_SENTENCE = 80
 """A source with more words than this is never drawn."""
+
+MOST_PAIRS_PER_SOURCE = 3
+"""If the sources come more often than this on average, as in a list of running words, the rarest are drawn."""
 
 Row = dict[str, Any]
 """A row of `raw_corpus`."""
@@ -58,14 +62,21 @@ def sentence_key(source: str) -> str:
     return "".join(source.casefold().split())
 
 
-def hold_out(run: Run, name: str, settings: HoldoutSettings) -> tuple[list[Row], bool]:
+def hold_out(
+    run: Run, name: str, settings: HoldoutSettings, dictionaries: Container[int] = ()
+) -> tuple[list[Row], bool]:
     """Draw the set `dev` or `test`. Returns its rows, and whether the corpus can spare them.
 
     The distinct sources are ranked by a seeded hash, and the two sets take turns from the top, so they share none.
+    Nothing is drawn from the shards that are `dictionaries`.
     """
     # With this many sources, even the larger set gets its full size.
     enough_sources = max(FEWEST_SOURCES, SOURCES_PER_HELD_OUT_PAIR * max(settings.dev, settings.test))
-    ranked = _rows_with_lowest_hashes(run, enough_sources, settings.seed)
+    sources = _sources_with_lowest_hashes(_fit_rows(run, dictionaries), enough_sources, settings.seed)
+    # A frequent source would take much of the corpus with it, and new text is more like the rare ones.
+    if sum(source.pairs for source in sources) > MOST_PAIRS_PER_SOURCE * len(sources) and not began_in_format_1(run):
+        sources.sort(key=lambda source: source.pairs)
+    ranked = [source.first_row for source in sources]
     if len(ranked) < FEWEST_SOURCES:
         return ranked, False
 
@@ -119,23 +130,29 @@ def _training_text_among(run: Run, sources: Sequence[str], targets: Sequence[str
     return training
 
 
-def _rows_with_lowest_hashes(run: Run, count: int, seed: int) -> list[Row]:
-    """The first row of each of the `count` distinct sources with the lowest hashes, in the order of those hashes."""
-    by_hash: dict[bytes, Row] = {}
-    for row in _fit_rows(run):
+@dataclass
+class _Source:
+    first_row: Row
+    pairs: int = 0
+
+
+def _sources_with_lowest_hashes(rows: Iterable[Row], count: int, seed: int) -> list[_Source]:
+    """The `count` distinct sources with the lowest hashes, in the order of those hashes."""
+    by_hash: dict[bytes, _Source] = {}
+    for row in rows:
         seeded_key = f"{seed} {sentence_key(row['source'])}"
         source_hash = hashlib.sha256(seeded_key.encode()).digest()
-        by_hash.setdefault(source_hash, row)
+        by_hash.setdefault(source_hash, _Source(row)).pairs += 1
         if len(by_hash) > 2 * count:
             by_hash = {low_hash: by_hash[low_hash] for low_hash in heapq.nsmallest(count, by_hash)}
     return [by_hash[low_hash] for low_hash in sorted(by_hash)[:count]]
 
 
-def _fit_rows(run: Run) -> Iterator[Row]:
+def _fit_rows(run: Run, dictionaries: Container[int]) -> Iterator[Row]:
     """The rows that a set may take: those with both sides, no fault, and a source that is not too long."""
     columns = ["shard", "line", "source", "target", "fault", "source_heads", "source_tags"]
     for batch in run.table(RAW_CORPUS).batches(columns):
         for row in batch.to_pylist():
-            is_sound = row["source"] and row["target"] and not row["fault"]
+            is_sound = row["source"] and row["target"] and not row["fault"] and row["shard"] not in dictionaries
             if is_sound and row["source"].count(" ") < LONGEST_SENTENCE:
                 yield row

@@ -24,13 +24,14 @@ from qpd_core.base.arrays.ragged import from_padded
 from qpd_core.lm import kneser_ney
 from qpd_core.lm.settings import NgramSettings
 from qpd_jobs.corpus.earlier import earlier_counts
-from qpd_jobs.corpus.inputs import read_every, target_text_partitions
+from qpd_jobs.corpus.inputs import corpus_partitions, read_every, target_text_partitions
 from qpd_jobs.engine.cluster import Cluster
 from qpd_jobs.engine.counting import Bucket, Counter, Earlier, KindAndCounts, count_partitions, exchange, plan_buckets
 from qpd_jobs.engine.tables import TablePartition
 from qpd_jobs.run import Run
 from qpd_schemas.corpus import CORPUS
-from qpd_schemas.language_model import NGRAMS
+from qpd_schemas.language_model import CORPUS_NGRAMS, NGRAMS
+from qpd_schemas.table import Table
 
 if TYPE_CHECKING:
     from pyspark import RDD
@@ -58,15 +59,25 @@ def estimate_language_model(
     counter = partial(_count_windows, run, settings.order)
     earlier = _earlier(run, partitions, settings.order) if merge else None
     estimates, smoothing = estimate_ngrams(cluster, partitions, counter, settings, earlier)
-    if smoothing.fallback_orders:
+    # Hardly any subword or character is rare, so their unigrams often fall back, and lose nothing by it.
+    is_expected = list(smoothing.fallback_orders) == [1] and run.open_components().units is not None
+    if smoothing.fallback_orders and not is_expected:
         log.warning(
             "The target text is too small or too repetitive for Kneser-Ney discounts of order %s, so they are %s.",
             ", ".join(str(order) for order in smoothing.fallback_orders),
             ", ".join(str(discount) for discount in kneser_ney.FALLBACK_DISCOUNTS),
         )
-    sizes_by_bucket = cluster.finish(partial(_write_bucket, run), estimates, "Estimating n-grams")
+    sizes_by_bucket = cluster.finish(partial(_write_bucket, run, NGRAMS), estimates, "Estimating n-grams")
     sizes = np.sum(sizes_by_bucket, axis=0).tolist()
     return {"ngram_counts": sizes, "discounts": smoothing.discounts[:, 1:].tolist()}
+
+
+def estimate_corpus_model(cluster: Cluster, run: Run, settings: NgramSettings) -> list[int]:
+    """Write the table `corpus_ngrams`, which leaves out the monolingual text. Returns its size by order."""
+    counter = partial(_count_windows, run, settings.order)
+    estimates, _ = estimate_ngrams(cluster, corpus_partitions(run), counter, settings, None)
+    sizes_by_bucket = cluster.finish(partial(_write_bucket, run, CORPUS_NGRAMS), estimates, "Estimating n-grams")
+    return list(np.sum(sizes_by_bucket, axis=0).tolist())
 
 
 def estimate_ngrams(
@@ -183,8 +194,8 @@ def _estimate_shard(
         yield _ONLY_KIND, count(kneser_ney.pad(keys, settings.order), sums)
 
 
-def _write_bucket(run: Run, bucket: Bucket) -> np.ndarray:
-    """Write a partition of `ngrams`. Returns how many n-grams of each order are kept."""
+def _write_bucket(run: Run, table: Table, bucket: Bucket) -> np.ndarray:
+    """Write a partition of n-grams. Returns how many n-grams of each order are kept."""
     ngrams, sums = bucket.counts
     orders = (ngrams != kneser_ney.NOTHING).sum(axis=1)
     is_unseen_word = ngrams[:, 0] == kneser_ney.UNSEEN
@@ -196,6 +207,6 @@ def _write_bucket(run: Run, bucket: Bucket) -> np.ndarray:
         "ends_sentence": (ngrams == kneser_ney.END).any(axis=1),
         **estimate_columns(sums),
     }
-    run.table(NGRAMS).write(bucket.number, columns)
+    run.table(table).write(bucket.number, columns)
     is_kept = sums[:, kneser_ney.KEPT] > 0
     return np.bincount(orders[is_kept], minlength=ngrams.shape[1] + 1)[1:]

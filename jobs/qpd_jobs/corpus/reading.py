@@ -38,6 +38,7 @@ class Shard:
     encoding: str | None = None
     format: Format | None = None
     columns: tuple[str | int, str | int] | None = None
+    is_dictionary: bool = False
 
     @property
     def files(self) -> list[str]:
@@ -47,6 +48,8 @@ class Shard:
     def fingerprint(self) -> str:
         """Files count by their content, so a corpus may move."""
         contents = [*map(digest, self.files), *self.annotations, self.encoding, self.format, self.columns]
+        if self.is_dictionary:
+            contents.append("dictionary")
         return hashlib.sha256(repr(contents).encode()).hexdigest()
 
     def expanded(self) -> list["Shard"]:

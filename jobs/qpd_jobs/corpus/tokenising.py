@@ -2,6 +2,7 @@
 
 `prepare_corpus` makes two passes. The first splits each line and counts how a sample writes: each word's case, and
 the spacing around each mark. That becomes the component `text`. The second then gives each first word its usual case.
+If the units are smaller than words, they are learnt from a sample, and a third pass splits the words.
 `prepare_monolingual` and `prepare_sentences` come later, and treat their text as that component says.
 """
 
@@ -23,15 +24,29 @@ from qpd_core.base.watching import tracked
 from qpd_core.system.components import TEXT
 from qpd_core.text.processor import SIDES, Habits, Tokeniser
 from qpd_core.text.stored import tokeniser_for, write_text_component
+from qpd_core.text.units.settings import WORDS
 from qpd_jobs.corpus.held_out import sentence_key
 from qpd_jobs.corpus.reading import SAMPLED_LINES, Shard
 from qpd_jobs.corpus.text_method import text_method
+from qpd_jobs.corpus.units import WHOLE_WORDS, UnitChoice, corpus_of_words, sample_for_units, split_corpus
 from qpd_jobs.engine.cluster import Cluster
+from qpd_jobs.engine.tables import StoredTable
 from qpd_jobs.run import Run
-from qpd_schemas.corpus import CORPUS, MONOLINGUAL, RAW_CORPUS, RAW_MONOLINGUAL, RAW_SENTENCES, REJECTED, SENTENCES
+from qpd_schemas.corpus import (
+    CORPUS,
+    CORPUS_WORDS,
+    MONOLINGUAL,
+    RAW_CORPUS,
+    RAW_MONOLINGUAL,
+    RAW_SENTENCES,
+    REJECTED,
+    SENTENCES,
+)
 
 LONGEST_TOKEN = 1000
 """In characters."""
+MOST_CHARACTERS = 1000
+"""On a side of a pair that is to be split into smaller units."""
 OBSERVED_PARTITIONS = 100
 """Habits are counted in at most this many, evenly spaced, so that the driver holds the words of a bounded text."""
 SIZES = ("pairs", "source_words", "target_words", "held_out")
@@ -64,6 +79,7 @@ class _Counts:
 @dataclass(frozen=True)
 class _Cleaner:
     run: Run
+    output: StoredTable
     tokenisers: Sequence[Tokeniser]
     settings: CleaningSettings
     files: Sequence[str]
@@ -74,16 +90,23 @@ class _Cleaner:
 
 
 def prepare_corpus(
-    cluster: Cluster, run: Run, shards: Sequence[Shard], settings: CleaningSettings, held_out: frozenset[str]
+    cluster: Cluster,
+    run: Run,
+    shards: Sequence[Shard],
+    settings: CleaningSettings,
+    held_out: frozenset[str],
+    units: UnitChoice = WHOLE_WORDS,
 ) -> dict[str, Any]:
     """`held_out` has the keys of the sources that must not be trained on. A previous run's component `text` stays."""
     run.inherit(CORPUS)
+    run.inherit(CORPUS_WORDS)
     run.inherit(REJECTED)
     run.inherit_component(TEXT)
     files = [redacted(shard.texts[0]) for shard in shards]
     partitions = run.new_partitions(RAW_CORPUS)
     observed = [] if run.previous else partitions[:: math.ceil(len(partitions) / OBSERVED_PARTITIONS)]
-    cleaner = _Cleaner(run, _tokenisers(run, shards[0]), settings, files, held_out, set(observed))
+    words = run.table(CORPUS if units.kind == WORDS else CORPUS_WORDS)
+    cleaner = _Cleaner(run, words, _tokenisers(run, shards[0], units.kind), settings, files, held_out, set(observed))
     counts = _Counts()
     for share in cluster.map_partitions(partial(_clean, cleaner), partitions, "Tokenising"):
         counts.add(share)
@@ -97,8 +120,14 @@ def prepare_corpus(
     if counts.rejected:
         log.warning("Set aside %d pairs (%s). The table `rejected` lists them.", counts.rejected.total(), reasons)
     if not shards[0].tokenized:
-        cluster.map_partitions(partial(_truecase, run), run.new_partitions(), "Truecasing")
+        cluster.map_partitions(partial(_truecase, run, words), run.new_partitions(words.table), "Truecasing")
     sizes: dict[str, Any] = {key: counts.sizes[key] for key in SIZES}
+    if units.kind != WORDS:
+        if not run.previous:
+            to_learn = sample_for_units(run, units, counts.sizes["target_words"])
+            write_text_component(run.component(TEXT), cleaner.tokenisers, counts.habits, units=to_learn)
+            run.publish(run.component(TEXT))
+        split_corpus(cluster, run)
     return sizes | {"rejected": dict(counts.rejected.most_common())}
 
 
@@ -109,7 +138,7 @@ def prepare_monolingual(cluster: Cluster, run: Run) -> None:
 def prepare_sentences(run: Run, name: str) -> dict[str, int]:
     """Tokenise a dev or test set as it will be translated. Returns how many words it has, and how many are unknown."""
     components = run.open_components()
-    known = components.source_words.numbers
+    known = components.known_source_words
     raw = run.table(RAW_SENTENCES, name)
     counts = {"words": 0, "unknown_words": 0}
     for partition in raw.partitions():
@@ -141,7 +170,7 @@ def given_with(run: Run, partition: int, columns: Sequence[str]) -> pa.Table:
 def _kept_rows(run: Run, partition: int) -> list[int]:
     """Found by their words, for files such as XML, in which a pair that was set aside may share a kept one's line."""
     text = run.open_components().text
-    kept_pairs = iter(run.table(CORPUS).read(partition, ["line", *SIDES]).to_pylist())
+    kept_pairs = iter(corpus_of_words(run).read(partition, ["line", *SIDES]).to_pylist())
     wanted = next(kept_pairs, None)
     rows = []
     for number, row in enumerate(run.table(RAW_CORPUS).read(partition, ["line", *SIDES, "fault"]).to_pylist()):
@@ -153,14 +182,14 @@ def _kept_rows(run: Run, partition: int) -> list[int]:
     return rows
 
 
-def _tokenisers(run: Run, shard: Shard) -> list[Tokeniser]:
+def _tokenisers(run: Run, shard: Shard, units: str) -> list[Tokeniser]:
     method = text_method(run)
     if run.previous:
         text = run.open_components().text
         return [text.source.tokeniser, text.target.tokeniser]
     sample = run.table(RAW_CORPUS).read(0, SIDES).slice(0, SAMPLED_LINES).to_pydict()
     return [
-        tokeniser_for(method, language, shard.tokenized, sample[side])
+        tokeniser_for(method, language, shard.tokenized, sample[side], units)
         for language, side in zip(shard.languages, SIDES, strict=True)
     ]
 
@@ -175,6 +204,7 @@ def _clean(cleaner: _Cleaner, partitions: Sequence[int]) -> _Counts:
 def _clean_partition(cleaner: _Cleaner, partition: int, counts: _Counts) -> None:
     raw = cleaner.run.table(RAW_CORPUS).read(partition, ["shard", "line", "source", "target", "fault"]).to_pydict()
     is_observed = partition in cleaner.observed
+    most_characters = MOST_CHARACTERS if cleaner.output.table.name != CORPUS.name else None
     kept = []
     rejected = []
     for shard, line, source, target, fault in tracked(zip(*raw.values(), strict=True), len(raw["line"])):
@@ -183,7 +213,7 @@ def _clean_partition(cleaner: _Cleaner, partition: int, counts: _Counts) -> None
             continue
         source_words, source_habits = _read(cleaner.tokenisers[0], source, is_observed)
         target_words, target_habits = _read(cleaner.tokenisers[1], target, is_observed)
-        if reason := _reason_to_reject(source_words, target_words, cleaner.settings, fault):
+        if reason := _reason_to_reject(source_words, target_words, cleaner.settings, most_characters, fault):
             rejected.append((shard, cleaner.files[shard], line, reason, source, target))
             counts.rejected[reason] += 1
             continue
@@ -193,7 +223,7 @@ def _clean_partition(cleaner: _Cleaner, partition: int, counts: _Counts) -> None
         counts.sizes["target_words"] += len(target_words)
         counts.habits[0].update(source_habits)
         counts.habits[1].update(target_habits)
-    cleaner.run.table(CORPUS).write_rows(kept, len(raw["line"]), partition)
+    cleaner.output.write_rows(kept, len(raw["line"]), partition)
     if rejected or partition == 0:  # The table exists even if it is empty.
         columns = {name: [row[index] for row in rejected] for index, name in enumerate(REJECTED.schema.names)}
         cleaner.run.table(REJECTED).write(partition, columns)
@@ -204,7 +234,11 @@ def _read(tokeniser: Tokeniser, text: str, is_observed: bool) -> tuple[list[str]
 
 
 def _reason_to_reject(
-    source: Sequence[str], target: Sequence[str], settings: CleaningSettings, fault: str | None
+    source: Sequence[str],
+    target: Sequence[str],
+    settings: CleaningSettings,
+    most_characters: int | None,
+    fault: str | None,
 ) -> str | None:
     """`fault` is what reading the pair found wrong with it."""
     if not source:
@@ -216,15 +250,16 @@ def _reason_to_reject(
     shorter, longer = sorted((len(source), len(target)))
     if longer > settings.max_length or max(map(len, [*source, *target])) > LONGEST_TOKEN:
         return "too long"
+    if most_characters and max(sum(map(len, side)) + len(side) for side in (source, target)) > most_characters:
+        return "too long"
     if longer > settings.max_ratio * shorter:
         return "too uneven"
     return None
 
 
-def _truecase(run: Run, partitions: Sequence[int]) -> None:
+def _truecase(run: Run, corpus: StoredTable, partitions: Sequence[int]) -> None:
     """In place, which is safe because doing it twice changes nothing."""
     text = run.open_components().text
-    corpus = run.table(CORPUS)
     for partition in partitions:
         rows = corpus.read(partition).to_pydict()
         for name, side in zip(SIDES, (text.source, text.target), strict=True):
@@ -233,11 +268,14 @@ def _truecase(run: Run, partitions: Sequence[int]) -> None:
 
 
 def _prepare_monolingual(run: Run, partitions: Sequence[int]) -> None:
-    target = run.open_components().text.target
+    components = run.open_components()
     for partition in partitions:
         raw = run.table(RAW_MONOLINGUAL).read(partition).to_pydict()
         rows = []
         for shard, line, text in zip(*raw.values(), strict=True):
-            if words := target.words(text):
+            words = components.text.target.words(text)
+            if words and components.units:
+                words = components.units.target.split(words)
+            if words:
                 rows.append((shard, line, " ".join(words)))
         run.table(MONOLINGUAL).write_rows(rows, len(raw["line"]), partition)

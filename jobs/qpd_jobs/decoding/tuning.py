@@ -11,7 +11,7 @@ Everything here works on tokens, so its BLEU is not that of `scores.json`, which
 import dataclasses
 from collections.abc import Iterable, Mapping
 from functools import partial
-from itertools import chain
+from itertools import chain, pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,7 +25,8 @@ from qpd_core.system.description import Description
 from qpd_core.system.system import System
 from qpd_core.text.sentence import Sentence
 from qpd_core.text.splitting import LONGEST_PIECE
-from qpd_core.tune import bleu
+from qpd_core.tune import bleu, chrf
+from qpd_core.tune.metrics import CHRF
 from qpd_core.tune.pool import Lists
 from qpd_jobs.engine.cluster import Cluster
 from qpd_jobs.engine.tables import StoredTable, as_list_column, as_matrix
@@ -69,15 +70,22 @@ def prepare_spaces(cluster: Cluster, run: Run, description: Description, name: s
 
 
 def list_candidates(
-    cluster: Cluster, run: Run, description: Description, name: str, weights: Mapping[str, float], k: int, number: int
+    cluster: Cluster,
+    run: Run,
+    description: Description,
+    name: str,
+    weights: Mapping[str, float],
+    k: int,
+    number: int,
+    partitions: list[int] | None = None,
 ) -> int:
-    """Write the named system's k-best lists as round `number`.
+    """Write the named system's k-best lists as round `number`, for these partitions of the dev set or else for all.
 
     Returns for how many sentences the search fell back on the base system.
     """
     output = run.table(CANDIDATES, name, number)
     search = partial(_search_partitions, run, description, name, weights, k, output)
-    return sum(cluster.map_partitions(search, _dev_partitions(run), f"Listing the {k} best"))
+    return sum(cluster.map_partitions(search, partitions or _dev_partitions(run), f"Listing the {k} best"))
 
 
 def rank_again(earlier: StoredTable, weights: Mapping[str, float], k: int, output: StoredTable) -> None:
@@ -108,6 +116,18 @@ def read_lists(table: StoredTable) -> Lists:
     return Lists(np.array(rows["line"]), as_matrix(rows["features"]), as_matrix(rows["bleu_statistics"]))
 
 
+def read_chrf_lists(table: StoredTable, run: Run) -> Lists:
+    """The same with the statistics of chrF, which the table does not keep."""
+    dev = run.table(SENTENCES, DEV).read_all(["line", "references"]).to_pydict()
+    references = dict(zip(dev["line"], dev["references"], strict=True))
+    rows = table.read_all(["line", "features", "translation"])
+    lines = np.array(rows["line"])
+    translations = rows["translation"].to_pylist()
+    starts = [0, *np.flatnonzero(np.diff(lines)) + 1, len(lines)]
+    statistics = [chrf.statistics(translations[start:end], references[lines[start]]) for start, end in pairwise(starts)]
+    return Lists(lines, as_matrix(rows["features"]), np.concatenate(statistics), CHRF)
+
+
 def space_table_of(system: str) -> Table:
     table = SYSTEMS[system].space_table()
     if table is None:
@@ -128,9 +148,9 @@ def _read_examples(run: Run, model: Model, name: str, partition: int, *, trees: 
     """The tunable sentences of a partition, as the named system takes them. `trees` adds trees if it needs them."""
     # The table `sentences` has only the tokens, so sources are prepared from the raw text, as they are for translating.
     raw_sources = run.table(RAW_SENTENCES, DEV).read(partition, ["source"])["source"].to_pylist()
-    known_words = model.components.source_words.numbers
+    known_words = model.components.known_source_words
     sources = [model.components.text.prepare(line, known_words) for line in raw_sources]
-    if trees and SYSTEMS[name].needs_source_tree:
+    if trees and model.needs_trees_over_words(name):
         parses = run.table(SENTENCE_TREES, DEV).read(partition, ["heads", "tags"]).to_pylist()
         sources = [dataclasses.replace(source, **parse) for source, parse in zip(sources, parses, strict=True)]
 

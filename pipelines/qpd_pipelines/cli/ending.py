@@ -12,7 +12,7 @@ from qpd_core.families.registry import SYSTEMS
 from qpd_jobs.run import Run
 from qpd_pipelines.cli.printing import printable
 from qpd_pipelines.experiment import Experiment
-from qpd_pipelines.steps.tuning import Tune
+from qpd_pipelines.steps.tuning import Tune, dev_score
 from qpd_schemas.corpus import RAW_SENTENCES
 from qpd_schemas.tuning import TRANSLATIONS
 
@@ -45,7 +45,7 @@ def default_system(experiment: Experiment) -> str:
     systems = experiment.trained_systems
     if experiment.tunes_on_given_trees:
         systems = [system for system in systems if not SYSTEMS[system].needs_source_tree]
-    return max(systems, key=lambda system: Tune(experiment, system).facts["dev_bleu"])
+    return max(systems, key=lambda system: dev_score(Tune(experiment, system).facts))
 
 
 def translating_command(sentence: str, model: str) -> str:

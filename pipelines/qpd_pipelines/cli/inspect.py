@@ -57,6 +57,9 @@ def _look_up(tables: "Tables", phrase: str, limit: int) -> list["Result"]:
     tokens = unicodedata.normalize("NFC", phrase).split()
     results = tables.look_up(" ".join(tokens), limit)
     if not any(result.rows for result in results):
+        for spelling in tables.spellings_in_units(tokens):
+            results += [result for result in tables.look_up(spelling, limit) if result.rows]
+    if not any(result.rows for result in results):
         print("No table has this phrase. Give tokens, cased and spaced as in the table `corpus`.", file=sys.stderr)
     return results
 

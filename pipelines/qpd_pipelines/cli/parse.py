@@ -115,6 +115,9 @@ def _open_parser(location: str, udpipe_path: Path, tokens: Tokens) -> tuple["Par
     if SOURCE_PARSER not in model.description.components:
         raise InputError("This model holds no parser.", "Use the parser that made its dev trees.", location)
     components = model.components
+    if components.units:
+        problem = f"This model's parser reads {components.units.kind}, not words."
+        raise InputError(problem, "Leave out --model to induce a parser from the text.", location)
     known_words = components.source_words.numbers
     model_tokens = [list(components.text.prepare(" ".join(words), known_words).words) for words in tokens]
     return components.source_parser, model_tokens

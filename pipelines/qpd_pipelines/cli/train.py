@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from qpd_core.base.errors import InputError
+from qpd_core.text.units.settings import UnitsName
 from qpd_pipelines.cli.options import Encoding, SourceLanguage, TargetLanguage
 from qpd_pipelines.cli.printing import print_scores, print_table
 
@@ -31,6 +32,10 @@ def train(
     target_language: TargetLanguage = None,
     tokenized: Annotated[bool, typer.Option("--tokenized", help="The text is already tokenised.")] = False,
     system: Annotated[list[str] | None, typer.Option(help="A system to train. Repeat it for several.")] = None,
+    units: Annotated[UnitsName | None, typer.Option(help="What the systems translate. The default is auto.")] = None,
+    dictionary: Annotated[
+        str | None, typer.Option(metavar="FILE", help="A bilingual file of words or terms, to train on as well.")
+    ] = None,
     encoding: Encoding = None,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Say what would run and why, and run nothing.")] = False,
 ) -> None:
@@ -38,8 +43,11 @@ def train(
     from qpd_pipelines import running
     from qpd_pipelines.cli.ending import ending
     from qpd_pipelines.experiment import load_experiment
+    from qpd_pipelines.experiment.writing import absolute
 
-    options = {"tokenized": tokenized, "systems": system, "encoding": encoding}
+    options: dict[str, Any] = {"tokenized": tokenized, "systems": system, "units": units, "encoding": encoding}
+    if dictionary:
+        options["dictionary"] = {"file": absolute(dictionary)}
     settings = {key: value for key, value in options.items() if value}
     # One file that is not named .toml is taken for a bilingual corpus if an option says how to train on it.
     has_corpus_options = bool(output or settings)
@@ -70,6 +78,7 @@ def _experiment_for_corpus(
     """Make an experiment from the command's arguments. With `write_file`, the run's folder gets it as a file."""
     from qpd_jobs.run import Run
     from qpd_pipelines import running
+    from qpd_pipelines.experiment.choosing import with_default_units
     from qpd_pipelines.experiment.loading import parse_experiment
     from qpd_pipelines.experiment.writing import EXPERIMENT_FILE, experiment_for, to_toml, write_experiment
 
@@ -79,7 +88,7 @@ def _experiment_for_corpus(
     else:
         store = Run(str(Path(output).absolute()))
         output_in_file = "."  # The file lies in the run's folder, so the two can move together.
-    values = experiment_for(files, languages, {"output": output_in_file, **settings})
+    values = with_default_units(store, experiment_for(files, languages, {"output": output_in_file, **settings}))
     experiment = parse_experiment(to_toml(values), store.folder / EXPERIMENT_FILE)
     running.plan(experiment)  # This finds a missing file before anything is written.
     if "systems" not in values:
@@ -114,6 +123,8 @@ def _with_systems(values: dict[str, Any], experiment: "Experiment", store: "Run"
     log.info("Chose the systems %s, with any that they build on.", ", ".join(choice.systems))
     for system, words in choice.too_costly.items():
         log.info("Left out %s, which is slow to train on more than %s words.", system, f"{words:,}")
+    for system in choice.needing_words:
+        log.info("Left out %s, which needs trees, so that the units can be characters.", system)
     log.info("To choose your own, give --system NAME for each.")
     return {**values, "systems": choice.systems}
 

@@ -1,6 +1,7 @@
 """The keys and sections of an experiment file that say what the data is and how to prepare it."""
 
 import re
+from dataclasses import replace
 from typing import Annotated, Any, Self
 
 from annotated_types import Ge, MinLen
@@ -8,6 +9,7 @@ from pydantic import BeforeValidator, model_validator
 
 from qpd_core.align.settings import AlignmentSettings
 from qpd_core.formats.pair import Format
+from qpd_core.text.units.settings import WORDS, SubwordSettings, UnitsName
 from qpd_jobs.corpus.held_out import HoldoutSettings
 from qpd_jobs.corpus.reading import ANNOTATIONS, Shard
 from qpd_jobs.corpus.tokenising import CleaningSettings
@@ -87,10 +89,18 @@ class DataSettings(Section):
     """The code of the language to translate into."""
     tokenized: bool = False
     """Whether the text is already split into tokens by spaces. Set it to keep your own tokens, and to give links."""
+    units: UnitsName = WORDS
+    """What the systems translate: `words`, `subwords` or `characters`. `auto` tries them on the dev set, and is what
+    `qpd train` writes for a corpus. Choose `subwords` for little text or long words, and `characters` for close
+    languages or spellings."""
+    subwords: SubwordSettings = SubwordSettings()
+    """How finely words are cut, if the units are subwords."""
     encoding: str | None = None
     """The encoding of all text files. By default it is detected, so set it only if that goes wrong."""
     train: Annotated[OneOrMore[TrainingText], MinLen(1)]
     """The training corpus: one [train], or a [[train]] for each of several corpora."""
+    dictionary: OneOrMore[ParallelText] = ()
+    """Words or terms with their translations, to train on as well: one [dictionary], or a [[dictionary]] for each."""
     dev: ParallelText | None = None
     """The set that the weights are tuned on. Without it, one is held out of the training corpus."""
     test: Annotated[dict[str, ParallelText], BeforeValidator(_as_named_sets)] = {}  # noqa: RUF012
@@ -115,6 +125,14 @@ class DataSettings(Section):
     def _links_come_with_tokens(self) -> Self:
         if not self.tokenized and any(corpus.alignment for corpus in self.train):
             raise ValueError("Links count tokens, so an `alignment` needs tokenised text and `tokenized = true`")
+        return self
+
+    @model_validator(mode="after")
+    def _dictionaries_are_plain(self) -> Self:
+        if any(len(files.target) > 1 or files.source_trees for files in self.dictionary):
+            raise ValueError("A dictionary has one `target` and no trees. Give each translation a line of its own")
+        if self.dictionary and any(corpus.source_trees or corpus.target_trees for corpus in self.train):
+            raise ValueError("A dictionary has no trees, so it cannot join a corpus with given trees. Leave out either")
         return self
 
     @property
@@ -151,6 +169,12 @@ class DataSettings(Section):
         for section in sections:
             shards += self._unexpanded_shard(section).expanded()
         return shards
+
+    @property
+    def training_shards(self) -> list[Shard]:
+        """Those of the corpora, and then those of the dictionaries."""
+        dictionaries = [replace(shard, is_dictionary=True) for shard in self.shards(*self.dictionary)]
+        return self.shards(*self.train) + dictionaries
 
     def _unexpanded_shard(self, section: ParallelText) -> Shard:
         texts = (section.file,) if section.file else (str(section.source), *section.target)

@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, TypeVar, cast
 from annotated_types import Ge, MinLen
 from pydantic import create_model, field_validator, model_validator
 
+from qpd_core.align.settings import QUASI
 from qpd_core.families.registry import (
     BASELINE,
     DEFAULT_SYSTEMS,
@@ -26,8 +27,11 @@ from qpd_core.families.registry import (
     with_bases,
 )
 from qpd_core.lm.settings import NgramSettings
+from qpd_core.system.components import CORPUS_LANGUAGE_MODEL, LANGUAGE_MODEL
 from qpd_core.system.family import Plan, check_system_names
 from qpd_core.system.settings import SearchSettings
+from qpd_core.text.processor import SIDES
+from qpd_core.text.units.settings import CHARACTERS, SUBWORDS
 from qpd_core.tune.tuners import TuningSettings
 from qpd_jobs.engine.cluster import SparkSettings
 from qpd_pipelines.experiment.fields import Location, OneOrMore
@@ -44,6 +48,21 @@ class LanguageModelSettings(NgramSettings):
     monolingual: OneOrMore[Location] = ()
     """Files of further text in the target language, with a sentence on each line. They feed the language model and the
     clusters. Give them when you have more target text than parallel text."""
+    corpus_model: bool = False
+    """Whether a second language model is estimated from the corpus alone, so that tuning weighs it against the one that
+    has the `monolingual` text too. Set it if that text is of another kind than what you will translate."""
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.corpus_model and not (self.monolingual or self.arpa):
+            raise ValueError(
+                "Without `monolingual` text or an `arpa` file, `corpus_model` would be the same model twice"
+            )
+
+    @property
+    def components(self) -> list[str]:
+        """Those of the language models, in the order of their features."""
+        return [LANGUAGE_MODEL, CORPUS_LANGUAGE_MODEL] if self.corpus_model else [LANGUAGE_MODEL]
 
     @property
     def ngrams(self) -> NgramSettings:
@@ -73,6 +92,9 @@ class SharedSettings(SyntaxSettings):
     exact_model: bool = False
     """Whether the model keeps every entry of the tables, with its exact scores. By default it is pruned and quantised
     to a small share of that size. Set it to reproduce a paper, or to compare scores with another decoder's."""
+    transliterate: bool = True
+    """Whether an unknown word in another script than the target's is spelt in that one. Turn it off to have such words
+    copied, so that they stand out."""
     language_model: LanguageModelSettings = LanguageModelSettings()
     """How the n-gram language model is estimated, or where yours is."""
     tuning: TuningSettings = TuningSettings()
@@ -83,6 +105,12 @@ class SharedSettings(SyntaxSettings):
     """When `qpd update` releases a new model."""
 
 
+_SHORT_TUNING = {"rampion": {"k_best": 100, "max_rounds": 5}, "ssvm": {"max_rounds": 3}}
+_SHARED_VALUES_OF_UNITS: dict[str, dict[str, Any]] = {
+    SUBWORDS: {"tuning": _SHORT_TUNING},
+    CHARACTERS: {"tuning": _SHORT_TUNING, "language_model": {"order": 8}, "systems": [BASELINE]},
+}
+"""The defaults that the units change, besides those that families declare."""
 _FAMILY_SECTIONS = TRAINING_SECTIONS | SEARCH_SECTIONS
 
 if TYPE_CHECKING:
@@ -121,6 +149,34 @@ class Experiment(AllSettings):
         """Whether a system reads source trees, and the run's own parser has to make them."""
         return SYSTEMS[system].needs_source_tree and not self.tunes_on_given_trees
 
+    def why_only_words(self) -> str | None:
+        """What rules out smaller units, if anything does."""
+        if any(corpus.alignment for corpus in self.train):
+            return "an `alignment` links words"
+        if self.language_model.arpa:
+            return "an `arpa` model is one of words"
+        sections = [*self.train, *self.sets.values()]
+        has_trees = any(getattr(files, f"{side}_trees", None) for files in sections for side in SIDES)
+        if has_trees or any(self.parser_of(side).model or self.parser_of(side).treebank for side in SIDES):
+            return "given trees, a `treebank` and a parser's `model` are over words"
+        return None
+
+    def why_no_characters(self) -> str | None:
+        """The same for characters alone."""
+        if self.aligner.method == QUASI:
+            return "the quasi-synchronous aligner needs trees"
+        for name in self.trained_systems:
+            if not SYSTEMS[name].takes_characters:
+                return f"the system `{name}` needs trees"
+        return None
+
+    def with_units(self, units: str, pieces: int | None = None) -> "Experiment":
+        """The same experiment with these units. A setting that has its usual default gets that of the units."""
+        values = self.model_dump(exclude_defaults=True) | {"units": units}
+        if pieces is not None:
+            values["subwords"] = {"pieces": pieces}
+        return Experiment.model_validate(values)
+
     def __hash__(self) -> int:
         """Luigi hashes a task's parameters, and some sections are dictionaries."""
         return hash(self.output)
@@ -134,7 +190,9 @@ class Experiment(AllSettings):
         preset_values: dict[str, Any] = preset_sections(preset)
         if preset == "paper":
             preset_values["exact_model"] = True
-        return _merged(preset_values, values)
+        units = str(values.get("units"))
+        unit_values = preset_sections(units) | _SHARED_VALUES_OF_UNITS.get(units, {})
+        return _merged(_merged(unit_values, preset_values), values)
 
     @field_validator("systems")
     @classmethod
@@ -171,6 +229,14 @@ class Experiment(AllSettings):
         for family in FAMILIES:
             for check in family.checks:
                 check(plan)
+        return self
+
+    @model_validator(mode="after")
+    def _units_suit_the_rest(self) -> Self:
+        if self.units in (SUBWORDS, CHARACTERS) and (reason := self.why_only_words()):
+            raise ValueError(f'The units cannot be {self.units}: {reason}. Leave that out, or set `units = "words"`')
+        if self.units == CHARACTERS and (reason := self.why_no_characters()):
+            raise ValueError(f'The units cannot be characters: {reason}. Leave that out, or set `units = "subwords"`')
         return self
 
     @model_validator(mode="after")

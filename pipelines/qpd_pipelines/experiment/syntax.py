@@ -125,7 +125,7 @@ class SyntaxSettings(DataSettings):
     @property
     def has_all_links(self) -> bool:
         """Whether files give the links of the whole corpus, so that no aligner runs."""
-        return all(corpus.alignment for corpus in self.train)
+        return all(corpus.alignment for corpus in self.train) and not self.dictionary
 
     def parser_of(self, side: str) -> ParserChoice:
         return self.parser.source if side == "source" else self.parser.target

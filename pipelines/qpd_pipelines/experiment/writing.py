@@ -28,7 +28,7 @@ def experiment_for(files: Sequence[str], languages: Languages, settings: Mapping
 
     `files` are the source and the target, or one bilingual file. A language that is not given comes from the files.
     """
-    files = [file if "://" in file else os.path.abspath(file) for file in files]
+    files = [absolute(file) for file in files]
     if len(files) == 2:
         corpus = {"source": files[0], "target": files[1]}
         detected = (language_in_name(files[0]), language_in_name(files[1]))
@@ -41,6 +41,11 @@ def experiment_for(files: Sequence[str], languages: Languages, settings: Mapping
         **settings,
         "train": corpus,
     }
+
+
+def absolute(file: str) -> str:
+    """A URI stays as it is."""
+    return file if "://" in file else os.path.abspath(file)
 
 
 def _languages_of_bilingual(pattern: str, languages: Languages, encoding: str | None) -> Languages:

@@ -62,7 +62,9 @@ class Board:
 
     def __init__(self, planned: Iterable[Step]) -> None:
         self._tallies = {stage: _Tally() for stage in Stage}
-        for step in planned:
+        # Steps are known by name, because choosing the units changes their experiment.
+        self._planned = {step.name: step for step in planned}
+        for step in self._planned.values():
             self._tallies[step.stage].shares[step] = 0.0
             self._tallies[step.stage].unfinished.add(step)
         self._running: Step | None = None
@@ -77,6 +79,7 @@ class Board:
         if self._running is None:
             return
         planned, start, size = self._running.portion
+        planned = self._planned.get(planned.name, planned)
         tally = self._tallies[planned.stage]
         fraction = max(status.fraction, self._status.fraction)
         tally.seconds += seconds
@@ -92,13 +95,13 @@ class Board:
 
     def finish(self, step: Step) -> None:
         self.advance(0.0, Status(1.0))
-        self._mark_finished(step)
+        self._mark_finished(self._planned.get(step.name, step))
 
     def keep_only(self, incomplete: Iterable[Step]) -> None:
         """Count all other steps as finished. A planned step need not run if those before it give the same again."""
-        unfinished = {step for tally in self._tallies.values() for step in tally.unfinished}
-        for step in unfinished.difference(incomplete):
-            self._mark_finished(step)
+        names = {step.name for step in incomplete}
+        for name in self._planned.keys() - names:
+            self._mark_finished(self._planned[name])
 
     def snapshot(self) -> Snapshot:
         rows = [self._row(stage) for stage, tally in self._tallies.items() if tally.shares]

@@ -59,6 +59,7 @@ def write_report(run: Run, record: Mapping[str, Any]) -> None:
         "report.html",
         source=language_name(record["settings"]["source"]),
         target=language_name(record["settings"]["target"]),
+        units=record["settings"]["units"],
         baseline=BASELINE,
         scores=scores,
         sets=sets,
@@ -161,7 +162,7 @@ def _first_rejected(run: Run) -> Iterator[dict[str, Any]]:
 
 def _unknown_words(run: Run, set_name: str) -> list[tuple[str, int]]:
     """A set's most frequent source words that the corpus lacks, with their counts."""
-    known_words = run.open_components().source_words.numbers
+    known_words = run.open_components().known_source_words
     counts = Counter[str]()
     for line in run.table(SENTENCES, set_name).read_all()["source"].to_pylist():
         counts.update(word for word in line.split() if word not in known_words)

@@ -1,6 +1,6 @@
 """Tell which of a model's two languages a text is in, by the words that the model knows."""
 
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from typing import Any
 
 from qpd_core.runtime.model import Model
@@ -16,8 +16,8 @@ def detect(model: Model, texts: Sequence[str]) -> list[dict[str, Any]]:
     """
     text = " ".join(texts)[:_MOST_CHARACTERS]
     components = model.components
-    source_words = components.source_words.numbers
-    target_words = components.target_words.numbers
+    source_words = components.known_source_words
+    target_words = components.known_target_words
     source = _known_share(components.text.source.words(text), source_words, target_words)
     target = _known_share(components.text.target.words(text), target_words, source_words)
     detections = [
@@ -27,7 +27,7 @@ def detect(model: Model, texts: Sequence[str]) -> list[dict[str, Any]]:
     return detections if source >= target else detections[::-1]
 
 
-def _known_share(tokens: Sequence[str], known: dict[str, int], known_to_other: dict[str, int]) -> float:
+def _known_share(tokens: Sequence[str], known: Container[str], known_to_other: Container[str]) -> float:
     words = [token for token in tokens if token[0].isalpha()]
     total = 0.0
     for word in words:

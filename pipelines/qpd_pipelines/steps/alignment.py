@@ -10,14 +10,18 @@ import logging
 from typing import Any
 
 from qpd_core.align.settings import HMM, QUASI, AlignmentSettings
+from qpd_core.system.components import USUAL_TRANSLATIONS
 from qpd_jobs.corpus import alignment, quasi_alignment
+from qpd_jobs.corpus.dictionaries import link_entries
 from qpd_jobs.corpus.syntax import TREES, parser_component
+from qpd_jobs.corpus.usual_words import remember_words
 from qpd_pipelines.steps.corpus import Corpus
+from qpd_pipelines.steps.extending import dictionary_shards
 from qpd_pipelines.steps.inputs import ReadCorpus
-from qpd_pipelines.steps.makers import maker
+from qpd_pipelines.steps.makers import maker, makes
 from qpd_pipelines.steps.stages import Stage
 from qpd_pipelines.steps.step import Facts, Product, Step
-from qpd_schemas.corpus import ALIGNER_COUNTS, ALIGNMENTS
+from qpd_schemas.corpus import ALIGNER_COUNTS, ALIGNMENTS, USUAL_WORDS
 from qpd_schemas.syntax import ALIGNER_SEEDS, ALIGNER_TREES
 
 STAGE = Stage.ALIGNING
@@ -106,6 +110,12 @@ class Alignments(Step):
         return [self.store.table(ALIGNMENTS), self.store.table(ALIGNER_TREES)]
 
     def make(self) -> Facts:
+        facts = self._align()
+        if self.experiment.dictionary:
+            link_entries(self.cluster, self.store, dictionary_shards(self.experiment))
+        return facts
+
+    def _align(self) -> Facts:
         if self.experiment.has_all_links:
             return alignment.align_corpus(self.cluster, self.store, None)
         settings = _aligner_settings(self)
@@ -117,6 +127,20 @@ class Alignments(Step):
         if too_long:
             log.info("%d pairs are too long for the grammar, and keep the links that it started from.", too_long)
         return facts
+
+
+@makes(USUAL_TRANSLATIONS)
+class UsualTranslations(Step):
+    """Remember the usual translation of each whole word."""
+
+    def requires(self) -> list[Step]:
+        return [self.step(Corpus), self.step(Alignments)]
+
+    def products(self) -> list[Product]:
+        return [self.store.table(USUAL_WORDS), self.store.component(USUAL_TRANSLATIONS)]
+
+    def make(self) -> Facts:
+        return remember_words(self.cluster, self.store)
 
 
 def _aligner_settings(step: Step) -> AlignmentSettings:

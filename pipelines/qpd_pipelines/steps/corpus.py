@@ -6,15 +6,18 @@ from typing import Any
 import luigi
 
 from qpd_core.system.components import MAPPED_VOCABULARY, TEXT, VOCABULARY
+from qpd_core.text.units.settings import WORDS
+from qpd_jobs.corpus.coverage import count_seen_runs
 from qpd_jobs.corpus.held_out import sentence_key
 from qpd_jobs.corpus.tokenising import SIZES, prepare_corpus, prepare_monolingual, prepare_sentences
+from qpd_jobs.corpus.units import UnitChoice
 from qpd_jobs.corpus.vocabulary import count_words
 from qpd_pipelines.steps.extending import training_shards
 from qpd_pipelines.steps.inputs import ReadCorpus, ReadMonolingual, ReadSet
 from qpd_pipelines.steps.makers import makes
 from qpd_pipelines.steps.stages import Stage
 from qpd_pipelines.steps.step import Facts, Product, Step
-from qpd_schemas.corpus import CORPUS, MONOLINGUAL, RAW_SENTENCES, REJECTED, SENTENCES
+from qpd_schemas.corpus import CORPUS, CORPUS_WORDS, DEV, MONOLINGUAL, RAW_SENTENCES, REJECTED, SENTENCES
 from qpd_schemas.language_model import SOURCE_WORDS, TARGET_WORDS
 
 STAGE = Stage.READING
@@ -32,14 +35,19 @@ class Corpus(Step):
         return [self.step(ReadCorpus), *drawn_sets]
 
     def settings(self) -> dict[str, Any]:
-        return self.experiment.model_dump(include={"source", "target", "tokenized", "cleaning"})
+        keys = {"source", "target", "tokenized", "cleaning"}
+        if self.experiment.units != WORDS:
+            keys |= {"units", "subwords"}
+        return self.experiment.model_dump(include=keys)
 
     def products(self) -> list[Product]:
-        return [self.store.table(CORPUS), self.store.table(REJECTED), self.store.component(TEXT)]
+        tables = [self.store.table(table) for table in (CORPUS, CORPUS_WORDS, REJECTED)]
+        return [*tables, self.store.component(TEXT)]
 
     def make(self) -> Facts:
         shards = training_shards(self.experiment)
-        facts = prepare_corpus(self.cluster, self.store, shards, self.experiment.cleaning, self._held_out_keys())
+        units = UnitChoice(self.experiment.units, self.experiment.subwords)
+        facts = prepare_corpus(self.cluster, self.store, shards, self.experiment.cleaning, self._held_out_keys(), units)
         # Only the new shards were prepared, so the previous run's counts are added to theirs.
         previous_facts = self.previous_manifest.get("facts")
         if previous_facts:
@@ -95,4 +103,7 @@ class Sentences(Step):
         return [self.store.table(SENTENCES, self.sentence_set)]
 
     def make(self) -> Facts:
-        return prepare_sentences(self.store, self.sentence_set)
+        facts = prepare_sentences(self.store, self.sentence_set)
+        if self.sentence_set == DEV:
+            facts["seen_runs"] = count_seen_runs(self.store)
+        return facts

@@ -6,6 +6,7 @@ from typing import Any
 
 from qpd_core.base.errors import InputError
 from qpd_core.families.registry import FAMILIES
+from qpd_core.text.units.settings import AUTO, WORDS
 from qpd_jobs.corpus.reading import Shard
 from qpd_jobs.run import Run
 from qpd_pipelines.experiment import Experiment
@@ -14,6 +15,8 @@ FIXED_SETTINGS = (
     "source",
     "target",
     "tokenized",
+    "units",
+    "subwords",
     "systems",
     "cleaning",
     "holdout",
@@ -38,7 +41,7 @@ def inherited_shards(experiment: Experiment) -> list[str]:
 
 def training_shards(experiment: Experiment) -> list[Shard]:
     """All the shards to train on. Those of a previous run come first, in its order, so that they keep their numbers."""
-    remaining = experiment.shards(*experiment.train)
+    remaining = experiment.training_shards
     remaining_fingerprints = [shard.fingerprint for shard in remaining]
     inherited = []
     for number, fingerprint in enumerate(inherited_shards(experiment), 1):
@@ -51,12 +54,27 @@ def training_shards(experiment: Experiment) -> list[Shard]:
     return inherited + remaining
 
 
+def dictionary_shards(experiment: Experiment) -> frozenset[int]:
+    """The numbers of the shards that are dictionaries."""
+    if not experiment.dictionary:
+        return frozenset()
+    return frozenset(number for number, shard in enumerate(training_shards(experiment)) if shard.is_dictionary)
+
+
+def units_of(run: Run) -> tuple[str, int | None]:
+    """The `units` of a finished run, and its `pieces`."""
+    settings = run.read_json(run.record).get("settings", {})
+    return settings.get("units", WORDS), settings.get("subwords", {}).get("pieces")
+
+
 def _check_can_extend(experiment: Experiment, previous: Run) -> None:
     record = previous.read_json(previous.record)
     if not record:
         raise InputError("`previous` is not a finished run.", "Finish it with `qpd train`.", previous.location)
+    if experiment.units == AUTO:
+        experiment = experiment.with_units(*units_of(previous))
     settings = experiment.model_dump(mode="json", include={key.partition(".")[0] for key in FIXED_SETTINGS})
-    previous_settings = record["settings"]
+    previous_settings = {"units": WORDS, **record["settings"]}
     for key in FIXED_SETTINGS:
         names = key.split(".")
         # A run by an older release lacks the sections that were added since.

@@ -16,7 +16,7 @@ from qpd_jobs.corpus.reading import Shard, read_shard, store_corpus
 from qpd_jobs.corpus.text_method import text_method
 from qpd_jobs.decoding.tuning import LONGEST_SENTENCE, is_tunable
 from qpd_pipelines.experiment.data import DataSettings, ParallelText
-from qpd_pipelines.steps.extending import inherited_shards, training_shards
+from qpd_pipelines.steps.extending import dictionary_shards, inherited_shards, training_shards
 from qpd_pipelines.steps.stages import Stage
 from qpd_pipelines.steps.step import Facts, Product, Step
 from qpd_schemas.corpus import (
@@ -112,7 +112,8 @@ class ReadSet(Step):
                     yield _SetPair(row.source, row.targets, source_heads, source_tags)
 
     def _hold_out(self) -> Facts:
-        rows, is_held_out = hold_out(self.store, self.sentence_set, self.experiment.holdout)
+        dictionaries = dictionary_shards(self.experiment)
+        rows, is_held_out = hold_out(self.store, self.sentence_set, self.experiment.holdout, dictionaries)
         if is_held_out:
             log.info("Held out %d pairs as the set `%s`.", len(rows), self.sentence_set)
         else:

@@ -1,21 +1,23 @@
 """The steps that estimate, compile and measure the language model."""
 
 import logging
+import tempfile
+from pathlib import Path
 from typing import Any
 
 from qpd_core.base.files import digest
 from qpd_core.lm.compile import compile_arpa
 from qpd_core.lm.perplexity import perplexity
-from qpd_core.system.components import LANGUAGE_MODEL
+from qpd_core.system.components import CORPUS_LANGUAGE_MODEL, LANGUAGE_MODEL
 from qpd_jobs.corpus.arpa_export import export_arpa
 from qpd_jobs.corpus.compact_ngrams import compile_ngrams
-from qpd_jobs.corpus.language_model import estimate_language_model
+from qpd_jobs.corpus.language_model import estimate_corpus_model, estimate_language_model
 from qpd_pipelines.steps.corpus import Sentences, Vocabulary
 from qpd_pipelines.steps.inputs import ReadMonolingual
 from qpd_pipelines.steps.makers import makes
 from qpd_pipelines.steps.step import Facts, Product, Step
 from qpd_schemas.corpus import DEV, SENTENCES
-from qpd_schemas.language_model import NGRAMS
+from qpd_schemas.language_model import CORPUS_NGRAMS, NGRAMS
 
 log = logging.getLogger(__name__)
 
@@ -75,6 +77,29 @@ class LanguageModel(Step):
             compile_ngrams(self.cluster, self.store, self.step(Ngrams).facts["ngram_counts"])
 
 
+@makes(CORPUS_LANGUAGE_MODEL)
+class CorpusLanguageModel(Step):
+    """Estimate a second language model, of the corpus alone."""
+
+    def requires(self) -> list[Step]:
+        return [self.step(Vocabulary)]
+
+    def settings(self) -> dict[str, Any]:
+        return {"ngrams": self.experiment.language_model.ngrams, **self.compact_settings()}
+
+    def products(self) -> list[Product]:
+        return [self.store.table(CORPUS_NGRAMS), self.store.component(CORPUS_LANGUAGE_MODEL)]
+
+    def make(self) -> Facts:
+        sizes = estimate_corpus_model(self.cluster, self.store, self.experiment.language_model.ngrams)
+        with tempfile.TemporaryDirectory(dir=self.store.folder, prefix=".") as scratch:
+            arpa = Path(scratch, "model.arpa")
+            export_arpa(self.cluster, self.store, sizes, arpa, CORPUS_NGRAMS)
+            folder = self.store.component(CORPUS_LANGUAGE_MODEL)
+            compile_arpa(str(arpa), folder, "exact" if self.experiment.exact_model else "pruned")
+        return {"ngram_counts": sizes}
+
+
 class Perplexity(Step):
     """Measure the language model on the dev set."""
 
@@ -87,7 +112,10 @@ class Perplexity(Step):
     def make(self) -> Facts:
         references = self.store.table(SENTENCES, DEV).read_all()["references"].to_pylist()
         first_references = [alternatives[0] for alternatives in references]
-        facts = perplexity(self.store.open_components().language_model(), first_references)
+        components = self.store.open_components()
+        if components.units:
+            first_references = [components.units.target.split_line(line) for line in first_references]
+        facts = perplexity(components.language_model(), first_references)
         message = "Perplexity on the dev set: %.1f, or %.1f without unknown words."
         log.info(message, facts["perplexity"], facts["perplexity_of_known_words"])
         return facts

@@ -1,5 +1,6 @@
 """The steps that give the model, the translations and their scores."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import PurePosixPath
 from typing import Any
@@ -13,19 +14,24 @@ from qpd_core.memory.file import CORRECTIONS_FILE
 from qpd_core.memory.training import MEMORY
 from qpd_core.runtime.evaluation import Scorer, tokenizer_for
 from qpd_core.runtime.model import write_model
-from qpd_core.system.description import MODEL_FILE
+from qpd_core.system.description import MODEL_FILE, Description
+from qpd_core.text.units.settings import CHARACTERS
+from qpd_core.transliteration.transliterator import TRANSLITERATION
 from qpd_jobs.corpus.memory import build_memory
 from qpd_jobs.corpus.text_method import began_in_format_1
+from qpd_jobs.corpus.transliteration import mine_transliterations
 from qpd_jobs.decoding.confidence import fit_confidence
 from qpd_jobs.decoding.translation import read_statistics, translate_set
 from qpd_pipelines.experiment import Experiment
+from qpd_pipelines.steps.alignment import Alignments
+from qpd_pipelines.steps.choosing_units import SettlingStep
 from qpd_pipelines.steps.corpus import Corpus
 from qpd_pipelines.steps.inputs import ReadCorpus, ReadSet
 from qpd_pipelines.steps.stages import Stage
 from qpd_pipelines.steps.step import Facts, Product, Step
 from qpd_pipelines.steps.syntax import TrainParser
 from qpd_pipelines.steps.tuning import SystemStep, Tune, describe
-from qpd_schemas.corpus import DEV, REMEMBERED
+from qpd_schemas.corpus import DEV, REMEMBERED, TRANSLITERATIONS
 from qpd_schemas.tuning import CONFIDENCE_EVIDENCE, TRANSLATIONS
 
 STAGE = Stage.SCORING
@@ -44,10 +50,25 @@ class Memory(Step):
         return [self.store.table(REMEMBERED), self.store.component(MEMORY)]
 
     def make(self) -> Facts:
-        return build_memory(self.cluster, self.store)
+        # A model of characters is often trained on a list of words, which new text repeats. It can spare none of them.
+        drawn_sets = [name for name, files in self.experiment.sets.items() if files is None]
+        return build_memory(self.cluster, self.store, drawn_sets if self.experiment.units == CHARACTERS else [])
 
 
-class BuildModel(Step):
+class Transliteration(Step):
+    """Learn to spell unknown words in the target's script."""
+
+    def requires(self) -> list[Step]:
+        return [self.step(Corpus), self.step(Alignments)]
+
+    def products(self) -> list[Product]:
+        return [self.store.table(TRANSLITERATIONS), self.store.component(TRANSLITERATION)]
+
+    def make(self) -> Facts:
+        return mine_transliterations(self.store)
+
+
+class BuildModel(SettlingStep):
     """Gather all that translation needs into `model`, and fit each system's confidence.
 
     A run that began in format 1 gets neither that nor a memory, so that it stays complete and translates as before.
@@ -85,7 +106,7 @@ class BuildModel(Step):
         return luigi.LocalTarget(self.store.model)
 
     def make(self) -> None:
-        description = describe(self, self.experiment.trained_systems)
+        description = _describe_for_translating(self, self.experiment.trained_systems)
         if not began_in_format_1(self.store):
             systems = {}
             for system, tuned in description.systems.items():
@@ -94,7 +115,7 @@ class BuildModel(Step):
         write_model(self.store.model, self.store.open_components(), description)
 
 
-class Translate(SystemStep):
+class Translate(SettlingStep, SystemStep):
     """Translate a dev or test set."""
 
     sentence_set: str = luigi.Parameter()
@@ -123,11 +144,11 @@ class Translate(SystemStep):
 
     def make(self) -> None:
         given_trees = self.experiment.tunes_on_given_trees and self.experiment.has_source_trees(self.sentence_set)
-        description = describe(self, [*self.bases, self.system])
+        description = _describe_for_translating(self, [*self.bases, self.system])
         translate_set(self.cluster, self.store, description, self.system, self.sentence_set, given_trees=given_trees)
 
 
-class Score(Step):
+class Score(SettlingStep):
     """Score every system, and test each against the baseline."""
 
     def requires(self) -> list[Step]:
@@ -168,4 +189,19 @@ def _steps_to_translate_with(experiment: Experiment, system: str) -> list[Step]:
     steps = [*tune.model_steps(), tune]
     if experiment.needs_source_parser(system):
         steps.append(TrainParser(experiment, "source"))
+    if _transliterates(tune):
+        steps.append(Transliteration(experiment))
     return steps
+
+
+def _describe_for_translating(step: Step, systems: Sequence[str]) -> Description:
+    description = describe(step, systems)
+    if not _transliterates(step):
+        return description
+    return replace(description, components=(*description.components, TRANSLITERATION))
+
+
+def _transliterates(step: Step) -> bool:
+    """A model of characters spells every word by itself."""
+    experiment = step.experiment
+    return experiment.transliterate and experiment.units != CHARACTERS and not began_in_format_1(step.store)

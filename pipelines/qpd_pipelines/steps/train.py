@@ -12,6 +12,7 @@ from qpd_core.base.credentials import redacted_values
 from qpd_core.base.files import digest
 from qpd_pipelines.experiment import Experiment
 from qpd_pipelines.report.writing import write_report
+from qpd_pipelines.steps.choosing_units import ChooseUnits, SettlingStep
 from qpd_pipelines.steps.corpus import Sentences
 from qpd_pipelines.steps.inputs import CheckOverlap, ReadCorpus, ReadMonolingual, ReadSet
 from qpd_pipelines.steps.language_model import LanguageModel, Perplexity
@@ -52,7 +53,7 @@ def all_steps(last: Step) -> list[Step]:
     return steps
 
 
-class Train(Step):
+class Train(SettlingStep):
     """Write the report and the record of the run.
 
     The record has the settings, versions and inputs, and each step's time and memory.
@@ -68,6 +69,16 @@ class Train(Step):
             self.step(Score),
         ]
 
+    def settings(self) -> dict[str, Any]:
+        return {step.name: step.manifest["digest"] for step in self._choosing_steps()}
+
+    def _choosing_steps(self) -> list[Step]:
+        """The step that chose this experiment's units, if one did."""
+        step = self.step(ChooseUnits)
+        facts = step.manifest.get("facts", {})
+        is_chosen = facts.get("units") == self.experiment.units
+        return [step] if is_chosen and facts["pieces"] in (None, self.experiment.subwords.pieces) else []
+
     def products(self) -> list[Product]:
         return [self.store.record, self.store.report]
 
@@ -75,13 +86,14 @@ class Train(Step):
         return {"model": luigi.LocalTarget(self.store.model), "scores": luigi.LocalTarget(self.store.scores)}
 
     def make(self) -> None:
+        steps = [*self._choosing_steps(), *all_steps(self)]
         record: dict[str, Any] = {
             "format": FORMAT_VERSION,
             # Spark's properties are left out, because they may hold access keys.
             "settings": self.experiment.model_dump(mode="json", exclude={"spark": {"conf"}}),
             "versions": _versions(),
             "inputs": _input_digests(self.experiment),
-            "steps": {step.name: _summary(step) for step in all_steps(self) if step is not self},
+            "steps": {step.name: _summary(step) for step in steps if step is not self},
         }
         record = redacted_values(record)
         write_json(self.store.record, record)
@@ -99,7 +111,7 @@ def _versions() -> dict[str, str]:
 def _input_digests(experiment: Experiment) -> dict[str, str]:
     """The digest of each file of the training corpus and of the dev and test sets."""
     set_files = [files for files in experiment.sets.values() if files]
-    shards = experiment.shards(*experiment.train, *set_files)
+    shards = experiment.shards(*experiment.train, *experiment.dictionary, *set_files)
     return {file: digest(file) for shard in shards for file in shard.files}
 
 

@@ -21,14 +21,20 @@ import numpy as np
 from qpd_core.base.component import write_json
 from qpd_core.families.registry import BASELINE, SYSTEMS, components_of, sections_of
 from qpd_core.runtime.model import Model
-from qpd_core.system.components import SOURCE_PARSER, TEXT
+from qpd_core.system.components import CORPUS_LANGUAGE_MODEL, LANGUAGE_MODEL, SOURCE_PARSER, TEXT, USUAL_TRANSLATIONS
 from qpd_core.system.description import Description, Tuned
 from qpd_core.system.system import System
+from qpd_core.text.units.settings import CHARACTERS, WORDS
 from qpd_core.tune.bleu import LENGTH, REFERENCE_LENGTH
+from qpd_core.tune.held_out import SMALL_DEV_SET, held_out_gain
+from qpd_core.tune.metrics import BLEU, CHRF, METRICS, Metric
 from qpd_core.tune.pool import Lists, merge_lists
 from qpd_core.tune.tuners import improve
+from qpd_jobs.corpus.coverage import ENOUGH_RUNS
 from qpd_jobs.decoding import tuning
+from qpd_pipelines.experiment import Experiment
 from qpd_pipelines.steps.corpus import Sentences
+from qpd_pipelines.steps.inputs import ReadSet
 from qpd_pipelines.steps.makers import belongs_in_model, maker
 from qpd_pipelines.steps.stages import Stage
 from qpd_pipelines.steps.step import Facts, Portion, Product, Step
@@ -44,6 +50,8 @@ PATIENCE = 3
 """Tuning also stops when this many rounds in a row bring no new best dev BLEU."""
 LEAST_GAIN = 0.02
 """The BLEU points that a round must gain to count as a new best."""
+CHECKED_UPDATES = 3
+"""The most rounds that the check of a small dev set repeats on each fold."""
 SEARCH_EFFORT = 5
 """Roughly how many times as long as the baseline another system takes to search."""
 
@@ -56,15 +64,30 @@ _latest_pool: dict[str, Lists] = {}
 def describe(step: Step, tuned: Sequence[str]) -> Description:
     """The description of a model that holds these systems. Their `Tune` steps must have run."""
     experiment = step.experiment
-    named = [TEXT, *components_of(tuned, experiment.search)]
-    components = [component for component in named if belongs_in_model(step, component)]
+    components = [component for component in _components_read(experiment, tuned) if belongs_in_model(step, component)]
     if any(experiment.needs_source_parser(system) for system in tuned):
         components.append(SOURCE_PARSER)
     systems = {}
     for system in tuned:
         facts = step.step(Tune, system).facts
-        systems[system] = Tuned(facts["weights"], facts["dev_bleu"])
+        systems[system] = Tuned(facts["weights"], facts["dev_bleu"], dev_chrf=facts.get("dev_chrf"))
     return Description(experiment.source, experiment.target, tuple(components), experiment.search, systems)
+
+
+def dev_score(facts: Facts) -> float:
+    """A round's or a tuning's score, by the metric that it aimed at."""
+    return float(facts["dev_chrf" if "dev_chrf" in facts else "dev_bleu"])
+
+
+def _components_read(experiment: Experiment, systems: Sequence[str]) -> list[str]:
+    components = [TEXT, *components_of(systems, experiment.search)]
+    for system in systems:
+        components += SYSTEMS[system].components_by_units.get(experiment.units, ())
+    if experiment.language_model.corpus_model and LANGUAGE_MODEL in components:
+        components.append(CORPUS_LANGUAGE_MODEL)
+    if experiment.units == CHARACTERS:
+        components.append(USUAL_TRANSLATIONS)
+    return components
 
 
 class SystemStep(Step):
@@ -88,8 +111,7 @@ class SystemStep(Step):
 
     def model_steps(self) -> list[Step]:
         """The steps that make the system's components and tune its bases."""
-        components = [TEXT, *components_of([self.system], self.experiment.search)]
-        makers = [maker(self, component) for component in components]
+        makers = [maker(self, component) for component in _components_read(self.experiment, [self.system])]
         tuned_bases = [self.step(Tune, base) for base in self.bases]
         return makers + tuned_bases
 
@@ -132,11 +154,32 @@ class TuningStep(SystemStep):
             sharers = [name for name, other in SYSTEMS.items() if other.space_table() is space_table]
             steps.append(self.step(Prepare, sharers[0]))
         if system_class.needs_source_tree:
-            steps.append(self.step(SentenceTrees, DEV))
+            parses_words = self.experiment.units == WORDS
+            steps.append(self.step(SentenceTrees, DEV) if parses_words else maker(self, SOURCE_PARSER))
         return steps
 
     def settings(self) -> dict[str, Any]:
-        return {**super().settings(), self.tuner: self.tuner_settings, "seed": self.experiment.tuning.seed}
+        settings = {**super().settings(), self.tuner: self.tuner_settings, "seed": self.experiment.tuning.seed}
+        if self.experiment.tuning.metric != "auto":
+            settings["metric"] = self.experiment.tuning.metric
+        return settings
+
+    @property
+    def metric(self) -> Metric:
+        """The dev set must have been tokenised. If the first release did that, there is no count, and BLEU stays."""
+        if self.experiment.tuning.metric != "auto":
+            return METRICS[self.experiment.tuning.metric]
+        seen_runs = self.step(Sentences, DEV).facts.get("seen_runs", ENOUGH_RUNS)
+        return BLEU if seen_runs >= ENOUGH_RUNS else CHRF
+
+    def _lists_of_round(self, number: int) -> Lists:
+        table = self.store.table(CANDIDATES, self.system, number)
+        return tuning.read_chrf_lists(table, self.store) if self.metric is CHRF else tuning.read_lists(table)
+
+    def _improved(self, pool: Lists, weights: dict[str, float], number: int) -> dict[str, float]:
+        """The tuner's choice in the round of that number."""
+        seed = (self.experiment.tuning.seed, number)
+        return improve(self.tuner, self.tuner_settings, pool, weights, SYSTEMS[self.system].fixed_features, seed)
 
     def round(self, number: int) -> Step:
         """This system's round of that number, counted from 1."""
@@ -173,9 +216,11 @@ class Round(TuningStep):
 
         lists, facts = self._search_as_far_as_needed(description, weights)
         log.info("Dev BLEU %.2f, length ratio %.3f.", facts["dev_bleu"], facts["length_ratio"])
+        if "dev_chrf" in facts:
+            log.info("Dev chrF %.2f.", facts["dev_chrf"])
         if facts["fell_back"]:
             log.info("The length limits left %d sentences with no parse. They keep the best path.", facts["fell_back"])
-        if self._is_last(facts["dev_bleu"]):
+        if self._is_last(dev_score(facts)):
             return {**facts, "next_weights": None}
 
         pool = self._add_to_pool(lists)
@@ -190,37 +235,40 @@ class Round(TuningStep):
             weights = self.round(self.number - 1).facts["next_weights"]
         return {feature: weights[feature] for feature in system.features}
 
-    def _is_last(self, dev_bleu: float) -> bool:
-        """Whether tuning ends with this round, if the round scores that BLEU."""
+    def _is_last(self, score: float) -> bool:
+        """Whether tuning ends with this round, if the round has that score."""
         if self.number == self.tuner_settings.max_rounds:
             return True
-        earlier_scores = [self.round(number).facts["dev_bleu"] for number in range(1, self.number)]
-        return _is_out_of_patience([*earlier_scores, dev_bleu])
+        earlier_scores = [dev_score(self.round(number).facts) for number in range(1, self.number)]
+        return _is_out_of_patience([*earlier_scores, score])
 
     def _search_as_far_as_needed(self, description: Description, weights: dict[str, float]) -> tuple[Lists, Facts]:
         """Search for the k best, or only for the best if this round is the last, since no tuner will read its lists.
 
         A round that would be the last unless it brings a new best BLEU tries the cheaper search first.
         """
-        may_be_last = self._is_last(dev_bleu=0.0)
+        may_be_last = self._is_last(score=0.0)
         if may_be_last:
             lists, facts = self._search(description, weights, k=1)
-            if self._is_last(facts["dev_bleu"]):
+            if self._is_last(dev_score(facts)):
                 return lists, facts
         return self._search(description, weights, k=self.tuner_settings.k_best)
 
     def _search(self, description: Description, weights: dict[str, float], k: int) -> tuple[Lists, Facts]:
         """Write this round's k-best lists, and score their first entries."""
         fell_back = self._write_lists(description, weights, k)
-        lists = self._lists_of_round(self.number)
+        lists = tuning.read_lists(self.store.table(CANDIDATES, self.system, self.number))
         first_entries = lists.starts()[:-1]
         totals = lists.statistics[first_entries].sum(axis=0).tolist()
         facts = {
             "weights": weights,
-            "dev_bleu": lists.first_bleu(),
+            "dev_bleu": lists.first_score(),
             "length_ratio": totals[LENGTH] / max(totals[REFERENCE_LENGTH], 1),
             "fell_back": fell_back,
         }
+        if self.metric is CHRF:
+            lists = self._lists_of_round(self.number)
+            facts["dev_chrf"] = lists.first_score()
         return lists, facts
 
     def _write_lists(self, description: Description, weights: dict[str, float], k: int) -> int:
@@ -231,9 +279,6 @@ class Round(TuningStep):
         first_lists = self.store.table(CANDIDATES, self.system, 1)
         tuning.rank_again(first_lists, weights, k, self.store.table(CANDIDATES, self.system, self.number))
         return int(self.round(1).facts["fell_back"])
-
-    def _lists_of_round(self, number: int) -> Lists:
-        return tuning.read_lists(self.store.table(CANDIDATES, self.system, number))
 
     def _add_to_pool(self, lists: Lists) -> Lists:
         """Merge this round's lists with those of all earlier rounds."""
@@ -251,8 +296,7 @@ class Round(TuningStep):
     def _next_weights(self, system: System[Any], pool: Lists, weights: dict[str, float]) -> dict[str, float] | None:
         """The tuner's choice on the pool, or None if the weights have settled."""
         fixed_features = SYSTEMS[self.system].fixed_features
-        seed = (self.experiment.tuning.seed, self.number)
-        improved = improve(self.tuner, self.tuner_settings, pool, weights, fixed_features, seed)
+        improved = self._improved(pool, weights, self.number)
         has_settled = _relative_movement(weights, improved, fixed_features) < LEAST_MOVEMENT
         if not has_settled:
             return improved
@@ -263,7 +307,7 @@ class Round(TuningStep):
 
 
 class Tune(TuningStep):
-    """Keep the weights with the best dev BLEU."""
+    """Keep the weights with the best score on the dev set."""
 
     by_content = True
 
@@ -293,10 +337,34 @@ class Tune(TuningStep):
         _latest_pool.clear()
         rounds = [step.facts for step in self._rounds()]
         self._forget_rounds_after(len(rounds))
-        best = max(rounds, key=lambda facts: facts["dev_bleu"])
+        best = max(rounds, key=dev_score)
+        if best is not rounds[0] and not self._carries_over(rounds.index(best), rounds[0]["weights"]):
+            log.info("On so small a dev set the gain is no more than chance, so the starting weights are kept.")
+            best = rounds[0]
         write_json(self._weights_file, best["weights"])
-        curve = [{key: facts[key] for key in ("dev_bleu", "length_ratio", "fell_back")} for facts in rounds]
-        return {"weights": best["weights"], "dev_bleu": best["dev_bleu"], "rounds": curve}
+        scores = [key for key in ("dev_bleu", "dev_chrf") if key in best]
+        curve = [{key: facts[key] for key in (*scores, "length_ratio", "fell_back")} for facts in rounds]
+        return {
+            "weights": best["weights"],
+            **{key: best[key] for key in scores},
+            "rounds": curve,
+            "kept": rounds.index(best) + 1,
+        }
+
+    def _carries_over(self, updates: int, start: dict[str, float]) -> bool:
+        """Whether so many updates from these weights also gain on sentences that the tuner does not see."""
+        if self.step(ReadSet, DEV).facts["sentences"] not in SMALL_DEV_SET:
+            return True
+        pool = merge_lists(*(self._lists_of_round(number) for number in range(1, updates + 2)))
+        if len(pool.starts()) - 1 not in SMALL_DEV_SET:  # Too many of them were empty.
+            return True
+
+        def tune(lists: Lists, weights: dict[str, float]) -> dict[str, float]:
+            for number in range(1, min(updates, CHECKED_UPDATES) + 1):
+                weights = self._improved(lists, weights, number)
+            return weights
+
+        return held_out_gain(pool, start, tune) > 0
 
     def _rounds(self) -> Iterator[Step]:
         """The rounds in order. Each must be complete before the next is asked for."""

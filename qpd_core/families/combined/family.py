@@ -23,6 +23,8 @@ class Respelling(Refinement):
         return settings.section(RespellingSettings).systems in ("all", system)
 
     def rewrite(self, sentence: Sentence, components: Components) -> Sentence:
+        if components.units:  # An unknown word is then translated by its units.
+            return sentence
         return components.open_once(_open_respeller).respell(sentence)
 
 

@@ -8,17 +8,20 @@ of the joint models to these:
     MEMBER_lead           the candidate's score less that of its member's best, over that member's language model weight
     MEMBER_candidate      one if the candidate comes from this member
 
-Both features of the other member are zero.
+Both features of the other member are zero. If the units are subwords, there is one more feature:
+
+    second_opinion        how far the candidate agrees with the translations of a model on other subwords
 """
 
 import functools
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from qpd_core.base.arrays.ragged import Ragged, concatenate
+from qpd_core.families.combined.components import SECOND_MODEL
 from qpd_core.families.combined.joint.settings import RescoringSettings
 from qpd_core.families.hiero.systems import Hiero
 from qpd_core.families.phrase.system import PhraseSystem
@@ -27,9 +30,14 @@ from qpd_core.system.components import LANGUAGE_MODEL
 from qpd_core.system.output_words import OutputWords
 from qpd_core.system.system import System
 from qpd_core.text.sentence import Sentence
+from qpd_core.text.units.settings import SUBWORDS
+
+if TYPE_CHECKING:
+    from qpd_core.families.combined.second_opinion import SecondOpinion
 
 MEMBERS: dict[str, type[System[Any]]] = {"hiero": Hiero, "phrase": PhraseSystem}
 SHARED_FEATURES = [LANGUAGE_MODEL, "word_penalty", "lexical_source_given_target", "lexical_target_given_source"]
+SECOND_OPINION = "second_opinion"
 
 _MIN_LANGUAGE_MODEL_WEIGHT = 1e-3
 """A lead is divided by no less than this."""
@@ -43,6 +51,7 @@ class _Member(NamedTuple):
 
 class Combined(System[Candidates]):
     components = (*Hiero.components, *PhraseSystem.components)
+    components_by_units: ClassVar = {SUBWORDS: (SECOND_MODEL,)}
     settings_used = ("chart", "decoder", "rescoring")
     tuner = "expected_bleu"
     bases = tuple(MEMBERS)
@@ -52,6 +61,8 @@ class Combined(System[Candidates]):
         names = list(SHARED_FEATURES)
         for member in MEMBERS:
             names += [f"{member}_lead", f"{member}_candidate"]
+        if self._has_second_model:
+            names.append(SECOND_OPINION)
         return names
 
     def starting_weights(self) -> list[dict[str, float]]:
@@ -75,7 +86,10 @@ class Combined(System[Candidates]):
             kept = _drop_seen(words, np.flatnonzero(copied_words == copied_words[0]), seen)
             converted = candidates._replace(words=words, features=self._convert_features(member, candidates))
             lists.append(converted.select(kept))
-        return _pool(lists, output_words)
+        pooled = _pool(lists, output_words)
+        if self._has_second_model:
+            pooled.features[:, self.features.index(SECOND_OPINION)] = self._second_opinion.score(sentence, pooled)
+        return pooled
 
     def search(self, space: Candidates, weights: np.ndarray, k: int) -> Candidates:
         scores = np.einsum("cf,f->c", space.features, weights)
@@ -83,6 +97,16 @@ class Combined(System[Candidates]):
 
     def lists_all(self, k: int) -> bool:
         return k >= len(MEMBERS) * self._size_per_member
+
+    @property
+    def _has_second_model(self) -> bool:
+        return self.model.units is not None and self.model.units.kind == SUBWORDS
+
+    @functools.cached_property
+    def _second_opinion(self) -> "SecondOpinion":
+        from qpd_core.families.combined.second_opinion import SecondOpinion
+
+        return SecondOpinion(self.model, self.settings, self.tuned["phrase"])
 
     @property
     def _size_per_member(self) -> int:

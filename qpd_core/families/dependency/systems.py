@@ -117,6 +117,7 @@ class Qpd(PhraseRerank):
     components = (*PhraseSystem.components, CLUSTER_INDEX, DEPENDENCIES)
     settings_used = ("decoder", "lattice", "parsing")
     needs_source_tree = True
+    takes_characters = False
 
     @functools.cached_property
     def features(self) -> list[str]:

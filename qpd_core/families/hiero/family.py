@@ -30,6 +30,9 @@ HIERARCHICAL = Family(
     kept_mergeable={"rule_pruning": RulePruningSettings.with_whole_tables},
     presets={
         "fast": {"chart": {"edges_per_word": 40, "pop_limit": 30}},
+        # A sentence has twice the tokens, or six times, and they move less.
+        "subwords": {"chart": {"edges_per_word": 50, "pop_limit": 50}},
+        "characters": {"chart": {"edges_per_word": 50, "pop_limit": 50, "max_span": 10}},
         "paper": {"chart": {"edges_per_word": 10_000, "pop_limit": 1000}},
     },
     feature_groups=_feature_groups,

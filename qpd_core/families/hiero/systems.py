@@ -75,6 +75,7 @@ class HieroDependency(Hiero):
 
     settings_used = ("chart", "tree_building")
     bases = ("hiero",)
+    takes_characters = False
 
     @classmethod
     def components_for(cls, settings: SearchSettings) -> tuple[str, ...]:

@@ -12,6 +12,7 @@ PHRASE = Family(
     kept_mergeable={"phrases": PhraseSettings.unpruned_by_default},
     presets={
         "fast": {"decoder": {"stack_size": 12, "pop_limit": 200}},
+        "characters": {"phrases": {"max_length": 10}, "decoder": {"distortion_limit": 0}},
         "paper": {"phrases": {"min_occurrences": 1}, "decoder": {"search": "stack", "stack_size": 200}},
     },
 )

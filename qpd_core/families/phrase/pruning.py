@@ -81,7 +81,7 @@ def worth_of_pairs(
     A pair past `most_translations` is worth minus infinity. A word's best translation is worth infinity, so that
     pruning makes no word unknown.
     """
-    scores = (statics * RANKING_WEIGHTS).sum(axis=1)
+    scores = (statics * _ranking_weights(statics.shape[1])).sum(axis=1)
     starts = run_starts(sources[:, None].astype(np.int32), 1)
     first_of_source = starts[run_numbers(starts)]
     best_first = np.lexsort((-scores, sources))
@@ -93,6 +93,13 @@ def worth_of_pairs(
     worth[ranks >= most_translations] = -np.inf
     worth[(ranks == 0) & is_one_word[sources]] = np.inf
     return worth.astype(np.float32)
+
+
+def _ranking_weights(columns: int) -> np.ndarray:
+    """Several language models share the last weight."""
+    *others, of_model = RANKING_WEIGHTS
+    model_count = columns - len(others)
+    return np.array([*others, *[of_model / model_count] * model_count], np.float32)
 
 
 def worth_levels(worth: np.ndarray) -> np.ndarray:

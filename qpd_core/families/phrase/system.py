@@ -13,7 +13,7 @@ from qpd_core.families.phrase.paths import Paths, best_paths
 from qpd_core.families.phrase.settings import DecoderSettings
 from qpd_core.families.phrase.table import REORDERING_SCORES, is_compact
 from qpd_core.system.candidates import Candidates, Phrase, by_candidate
-from qpd_core.system.components import LANGUAGE_MODEL, VOCABULARY, Components
+from qpd_core.system.components import CORPUS_LANGUAGE_MODEL, LANGUAGE_MODEL, VOCABULARY, Components
 from qpd_core.system.system import System
 from qpd_core.text.sentence import Sentence
 
@@ -48,8 +48,11 @@ class PhraseSystem(System[Sentence]):
         return self.decoder.features
 
     def starting_weights(self) -> list[dict[str, float]]:
-        """Moses' defaults."""
-        return [{feature: _MOSES_WEIGHTS.get(feature, _MOSES_OTHER_WEIGHT) for feature in self.features}]
+        """Moses' defaults. Two language models share the weight of one."""
+        weights = {feature: _MOSES_WEIGHTS.get(feature, _MOSES_OTHER_WEIGHT) for feature in self.features}
+        if CORPUS_LANGUAGE_MODEL in weights:
+            weights |= dict.fromkeys([LANGUAGE_MODEL, CORPUS_LANGUAGE_MODEL], weights[LANGUAGE_MODEL] / 2)
+        return [weights]
 
     def prepare(self, sentence: Sentence) -> Sentence:
         return sentence

@@ -35,6 +35,7 @@ class Treelet(System[Matched]):
     settings_used = ("treelet_search",)
     tuner = "max_bleu"
     needs_source_tree = True
+    takes_characters = False
     fixed_features = ("unknown_words",)
 
     @property

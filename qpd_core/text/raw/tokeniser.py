@@ -25,13 +25,14 @@ class RawTokeniser(Tokeniser):
         self.segmenter = self.splitter.segmenter
 
     @classmethod
-    def for_sample(cls, language: str, lines: Sequence[str]) -> "RawTokeniser":
+    def for_sample(cls, language: str, lines: Sequence[str], keeps_inner_symbols: bool = False) -> "RawTokeniser":
         segmenter = segmenters.needed_segmenter(lines, language)
         if segmenter:
             segmenters.load_segmenter(segmenter)  # So that a missing library is named before any long step.
         elif segmenters.needs_clusters(lines):
             segmenter = segmenters.CLUSTERS
-        return cls(language, Splitter.for_language(language, segmenter))
+        splitter = Splitter.for_language(language, segmenter)
+        return cls(language, dataclasses.replace(splitter, keeps_inner_symbols=keeps_inner_symbols))
 
     @classmethod
     def from_facts(cls, facts: Mapping[str, Any]) -> "RawTokeniser":

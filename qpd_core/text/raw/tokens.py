@@ -45,10 +45,9 @@ _LETTERS = rf"(?:[A-Za-z0-9À-ÖØ-öø-ɏ]+(?!{EXTENDER})|(?={LETTER})\X)++"
 _JOINER = rf"""[-‐‑'’‘·]|{INVISIBLE}++|(?<=\d)[.,٫٬](?=\d)|(?<=\p{{Lu}})&(?=\p{{Lu}})|(?<=\p{{Hebrew}})["״׳]"""
 _INITIALS = rf"(?:(?={LETTER})\p{{L}}{{1,2}}\.){{2,6}}(?!{LETTER}|{EXTENDER})"
 _SHARP = rf"(?:(?<=\b\p{{Lu}})(?:\+\+|#)(?!{EXTENDER}))?"
-_WORD = rf"{_INITIALS}|{_LETTERS}(?:(?:{_JOINER}){_LETTERS})*+{_SHARP}"
 _RUN = rf"(?:(?=[{UNSPACED}&&[\p{{L}}\p{{N}}\p{{M}}]])\X)++"
 _SYMBOL = rf"(?:\.{{2,}}|-{{2,}}|\*{{2,}}|={{2,}}|_{{2,}}|:{{2,}}|#{{2,}}|>{{2,}}|[!?]{{2,}})(?!{EXTENDER})|\X"
-_TOKEN = regex.compile(rf"(?V1)({_GAP})(?:({_WORD})|({_RUN})|({_SYMBOL})|\Z)")
+_INNER_SYMBOL = r"(?<=[\p{L}\p{M}])[[\p{Sm}\p{Sk}\p{Pd}]--[–—―]](?=\p{L})"
 _BETWEEN_CHUNKS = regex.compile(r"(?V1)(?= )(?<=[[\p{L}\p{M}\p{N}\p{P}\p{S}]--\p{GCB=Prepend}])")
 _FIRST_PREPENDED_LETTER = "\u0d4e"
 """No printable character before this one joins a following space into its grapheme."""
@@ -72,6 +71,8 @@ class Splitter:
     contracted: Sequence[str] = ()
     abbreviations: Sequence[str] = ()
     """Words that keep a full stop, unless it ends the line."""
+    keeps_inner_symbols: bool = False
+    """Whether a sign between two letters is part of their word, as in old spelling. It is for models of characters."""
 
     @classmethod
     def for_language(cls, language: str, segmenter: str | None = None) -> "Splitter":
@@ -112,7 +113,7 @@ class Splitter:
         """The tokens of a word with its punctuation, and the gap after them."""
         tokens: list[Token] = []
         gap = ""
-        for gap, word, run, symbol in _TOKEN.findall(chunk):
+        for gap, word, run, symbol in _token_pattern(self.keeps_inner_symbols).findall(chunk):
             if word:
                 self._add_word(word, gap, tokens)
             elif run:
@@ -167,6 +168,13 @@ class Splitter:
     @functools.cached_property
     def _abbreviations(self) -> frozenset[str]:
         return frozenset([*self.abbreviations, *map(str.upper, self.abbreviations)])
+
+
+@functools.cache
+def _token_pattern(keeps_inner_symbols: bool) -> regex.Pattern[str]:
+    joiner = f"{_JOINER}|{_INNER_SYMBOL}" if keeps_inner_symbols else _JOINER
+    word = rf"{_INITIALS}|{_LETTERS}(?:(?:{joiner}){_LETTERS})*+{_SHARP}"
+    return regex.compile(rf"(?V1)({_GAP})(?:({word})|({_RUN})|({_SYMBOL})|\Z)")
 
 
 def _chunks_of(text: str) -> list[str]:

@@ -5,7 +5,7 @@ phrase index and the language model. For a compact table, tasks rank the pairs a
 stay, and the driver packs only those.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -48,14 +48,14 @@ _RANKING = "phrase_ranking"
 """A component that exists only while the pairs are ranked."""
 
 
-def compile_phrase_table(run: Run) -> None:
+def compile_phrase_table(run: Run, model_names: Sequence[str] = (LANGUAGE_MODEL,)) -> None:
     components = run.open_components()
     sources, targets, max_length = open_indexes(components)
-    language_models = [components.language_model()]
+    language_models = [components.language_model(name) for name in model_names]
     with run.write_component(PHRASE_TABLE) as writer:
         batches = map(partial(_read_pairs, run, max_length), run.table(PHRASE_PAIRS).partitions())
         write_table(writer, batches, phrase_count(sources), targets.phrases, components.target_words, language_models)
-        _name_features(writer)
+        _name_features(writer, model_names)
 
 
 class _Ranked(NamedTuple):
@@ -65,15 +65,19 @@ class _Ranked(NamedTuple):
     orientation_totals: np.ndarray
 
 
-def compile_compact_table(cluster: Cluster, run: Run, most_translations: int) -> dict[str, int]:
+def compile_compact_table(
+    cluster: Cluster, run: Run, most_translations: int, model_names: Sequence[str] = (LANGUAGE_MODEL,)
+) -> dict[str, int]:
     """Keep the worthiest pairs, and at most so many of one source phrase. Returns facts for the manifest."""
     components = run.open_components()
     index = components.component(PHRASE_INDEX)
     sources, targets, max_length = open_indexes(components)
-    lm_words = language_model_words(components.target_words, [components.language_model()])
+    language_models = [components.language_model(name) for name in model_names]
+    lm_words = language_model_words(components.target_words, language_models)
     lengths = np.diff(sources.phrases.offsets)
     with run.write_component(_RANKING) as writer:
         writer.append("recurrences", expected_recurrences(index.array("sources.occurrences"), lengths))
+        writer.facts["language_models"] = list(model_names)
         writer.append("is_one_word", lengths == 1)
         writer.append("lm_words", lm_words)
 
@@ -92,7 +96,7 @@ def compile_compact_table(cluster: Cluster, run: Run, most_translations: int) ->
         writer.facts["max_length"] = max_length
         # This fact narrows the search, which a small table is quick without.
         writer.facts["in_order"] = in_order and all_pairs > WHOLE_TABLE
-        _name_features(writer)
+        _name_features(writer, model_names)
     return {"pairs": pair_count, "in_order": in_order}
 
 
@@ -102,7 +106,8 @@ def _rank(run: Run, most_translations: int, scratch: Scratch, partition: int) ->
     ranking = components.component(_RANKING)
     _, targets, max_length = open_indexes(components)
     pairs = _read_pairs(run, max_length, partition)
-    statics = static_features(pairs, targets.phrases, [components.language_model()], ranking.array("lm_words"))
+    language_models = [components.language_model(name) for name in ranking.facts["language_models"]]
+    statics = static_features(pairs, targets.phrases, language_models, ranking.array("lm_words"))
     statics = statics.astype(np.float32)
     recurrences = ranking.array("recurrences")
     worth = worth_of_pairs(pairs.sources, statics, recurrences, ranking.array("is_one_word"), most_translations)
@@ -126,9 +131,9 @@ def _picked(scratch: Scratch, partitions: list[int]) -> Iterator[RankedPairs]:
         yield RankedPairs(PairBatch(*columns), statics)
 
 
-def _name_features(writer: ComponentWriter) -> None:
+def _name_features(writer: ComponentWriter, model_names: Sequence[str]) -> None:
     writer.facts["scores"] = list(TRANSLATION_SCORES)
-    writer.facts["language_models"] = [LANGUAGE_MODEL]
+    writer.facts["language_models"] = list(model_names)
 
 
 def _read_pairs(run: Run, max_length: int, partition: int) -> PairBatch:

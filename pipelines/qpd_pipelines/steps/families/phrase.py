@@ -13,8 +13,7 @@ from qpd_core.families.phrase.settings import DecoderSettings, PhraseSettings
 from qpd_jobs.families.phrase import phrase_pairs, phrase_table, phrases, word_links
 from qpd_pipelines.steps.alignment import Alignments
 from qpd_pipelines.steps.corpus import Corpus, Vocabulary
-from qpd_pipelines.steps.language_model import LanguageModel
-from qpd_pipelines.steps.makers import makes
+from qpd_pipelines.steps.makers import maker, makes
 from qpd_pipelines.steps.step import Facts, Product, Step
 from qpd_schemas.families.phrase import PHRASE_PAIRS, SOURCE_PHRASES, TARGET_PHRASES, WORD_LINKS
 
@@ -77,7 +76,7 @@ class PhraseTable(Step):
     """Compile the phrase table."""
 
     def requires(self) -> list[Step]:
-        return [self.step(PhrasePairs), self.step(LanguageModel)]
+        return [self.step(PhrasePairs), *(maker(self, name) for name in self.experiment.language_model.components)]
 
     def settings(self) -> dict[str, Any]:
         return self.compact_settings(most_translations=self._most_translations)
@@ -86,10 +85,11 @@ class PhraseTable(Step):
         return [self.store.component(PHRASE_TABLE)]
 
     def make(self) -> Facts:
+        language_models = self.experiment.language_model.components
         if self.experiment.exact_model:
-            phrase_table.compile_phrase_table(self.store)
+            phrase_table.compile_phrase_table(self.store, language_models)
             return {}
-        return phrase_table.compile_compact_table(self.cluster, self.store, self._most_translations)
+        return phrase_table.compile_compact_table(self.cluster, self.store, self._most_translations, language_models)
 
     @property
     def _most_translations(self) -> int:
