@@ -23,7 +23,7 @@ from qpd_core.base.errors import InputError
 from qpd_pipelines import train
 from qpd_pipelines.steps.tuning import Tune
 
-PACKAGES = ("ctranslate2", "sentencepiece", "torch")
+PACKAGES = ("ctranslate2", "torch")
 QPD_SYSTEMS = ["phrase", "qpd", "combined"]
 RUN_NAME = f"{TEXT_ALONE}-combined"
 ENGINE_SETTINGS = (("float32", 1), ("float32", 32), ("int8", 32))

@@ -53,9 +53,15 @@ class Transformer:
 def train_transformer(corpus: Corpus, minutes: float) -> Transformer:
     """Train for that many CPU minutes, in the folder `transformer-MINUTES`, unless that has been done."""
     folder = corpus.work / f"transformer-{minutes}"
+    sources = write_lines(folder / "train.source", corpus.sources("train"))
+    targets = write_lines(folder / "train.target", corpus.targets("train"))
+    return train_on_files(folder, str(sources), str(targets), minutes)
+
+
+def train_on_files(folder: Path, sources: str, targets: str, minutes: float) -> Transformer:
+    """The same for two plain files, in any folder."""
     if not _weights_file(folder, minutes).exists():
-        sources = write_lines(folder / "train.source", corpus.sources("train"))
-        targets = write_lines(folder / "train.target", corpus.targets("train"))
+        folder.mkdir(parents=True, exist_ok=True)
         command = [sys.executable, SCRIPT, "train", sources, targets, folder, minutes]
         run_process(command, env=os.environ | {"PYTHONUTF8": "1"})
     return Transformer(folder, minutes)

@@ -22,7 +22,7 @@ from qpd_core.tune.rampion import RampionSettings, rampion
 from qpd_core.tune.ssvm import SsvmSettings, ssvm
 
 WORD_PENALTY = "word_penalty"
-_LONGEST_STEP = 0.15
+_LONGEST_STEP = 0.08
 """As a share of the weights' absolute sum. The pool says little about weights that are further away."""
 
 TUNERS: dict[str, Callable[[Lists, np.ndarray, Any, np.random.Generator], np.ndarray]] = {

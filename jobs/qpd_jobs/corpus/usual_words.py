@@ -55,8 +55,14 @@ def word_pairs(
             votes[target_of_unit[j]][source_of_unit[i]] += 1
     translations: list[list[str]] = [[] for _ in source_words]
     is_shared = [False] * len(source_words)
+    voted_for = {source_word for of_word in votes for source_word in of_word}
+    owner = -1
     for word, of_word in zip(target_words, votes, strict=True):
         if not of_word:
+            # Words with no letter in common have no links. The order is kept, so they stand in the same gap.
+            if owner + 1 < len(source_words) and owner + 1 not in voted_for:
+                owner += 1
+                translations[owner].append(word)
             continue
         (owner, _), *others = of_word.most_common()
         translations[owner].append(word)

@@ -66,7 +66,11 @@ COMBINED = Family(
     systems=Deferred("qpd_core.families.combined.system", {"combined": "Combined"}),
     training_sections={"networks": NetworkSettings},
     search_sections={"respelling": RespellingSettings, "rescoring": RescoringSettings},
-    presets={"fast": {"rescoring": {"list_size": 50}}},
+    presets={
+        "fast": {"rescoring": {"list_size": 50}},
+        # Few distinct units are slower to overfit than many words.
+        "subwords": {"networks": {"epochs": 10, "dropout": 0.3}},
+    },
     feature_groups=_feature_groups,
     refinements=[Respelling(), Rescoring()],
     checks=[_rescored_systems_exist],

@@ -21,6 +21,11 @@ DEPENDENCY = Family(
     kept_mergeable={"dependencies": DependencySettings.unpruned_by_default},
     presets={
         "fast": {"lattice": {"stack_size": 50, "pop_limit": 200, "max_edges": 250}},
+        # Sentences are longer, and nearly every piece is frequent enough to be counted.
+        "subwords": {
+            "dependencies": {"max_length": 2},
+            "lattice": {"stack_size": 50, "pop_limit": 200, "max_edges": 250},
+        },
         "paper": {
             "lattice": {"stack_size": 500, "max_edges": 2000},
             "dependencies": {"min_occurrences": 1, "min_occurrences_in_model": 1},
