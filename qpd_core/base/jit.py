@@ -7,6 +7,8 @@
     inline      no             into each caller           Python
     view        only slices    into each caller           machine code
 
+A function that a kernel calls is compiled as part of that kernel, so none may call itself.
+
 All release the GIL, and division by zero follows NumPy and raises nothing. Unlike Numba's own, the disk cache notices
 an edit to a callee or a constant in another module: see `source_digest`. Any package may use these decorators.
 """
@@ -26,14 +28,14 @@ from numba.extending import overload, register_jitable
 
 from qpd_core.base import numba_internals
 from qpd_core.base.folders import locked, private_folder
-from qpd_core.base.numba_internals import CachePolicy, Signature, private_options
+from qpd_core.base.numba_internals import CachePolicy, Signature, callee_options, private_options
 from qpd_core.base.source_digest import source_digest, watch_package_of
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _ALLOCATING = {"error_model": "numpy", **private_options(counts_references=True)}
 _HOT = {"error_model": "numpy", **private_options(counts_references=False)}
-_INLINED = {**_HOT, "forceinline": True}
+_INLINED = {**_HOT, "forceinline": True, **callee_options()}
 
 _TYPE_OF_ANNOTATION = {
     int: numba.int64,
@@ -118,7 +120,8 @@ def _compiled(function: Function, **options: Any) -> Function:
     if not numba_internals.is_jit_disabled():
         numba_internals.cache_on_disk(dispatcher, _CACHE_POLICY)
         numba_internals.compile_under(dispatcher, functools.partial(_lock_of, function))
-        numba_internals.convert_arguments(dispatcher, functools.partial(_as_annotated, function))
+        make_callee = functools.partial(numba.njit(**options, **callee_options()), function)
+        numba_internals.redirect_compiled_calls(dispatcher, make_callee, functools.partial(_as_annotated, function))
     return cast(Function, dispatcher)
 
 

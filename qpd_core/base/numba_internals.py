@@ -14,6 +14,8 @@ from typing import Any, NamedTuple
 import numba
 from llvmlite import binding as llvm
 from numba.core import caching, config
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.runtime import rtsys
 from numba.cpython.unsafe.numbers import trailing_zeros as trailing_zeros
@@ -82,13 +84,45 @@ def _without_garbage_collection() -> Iterator[None]:
             gc.enable()
 
 
-def convert_arguments(dispatcher: Dispatcher, convert: Callable[[Signature], Signature]) -> None:
-    """Change the types of the positional arguments with which compiled code calls a dispatcher."""
+def callee_options() -> dict[str, Any]:
+    """Options for `numba.njit`, for a function that only compiled code calls. It gets no machine code of its own."""
+    return {"pipeline_class": _CalleeCompiler, "no_cpython_wrapper": True}
 
-    def get_call_template(arguments: Signature, keywords: dict[str, NumbaType]) -> Any:
-        return type(dispatcher).get_call_template(dispatcher, convert(arguments), keywords)
 
-    dispatcher.get_call_template = get_call_template
+def redirect_compiled_calls(
+    dispatcher: Dispatcher, make_callee: Callable[[], Dispatcher], convert: Callable[[Signature], Signature]
+) -> None:
+    """Where compiled code calls a dispatcher, have it call another, with converted types of positional arguments."""
+    callee = functools.cache(make_callee)
+    dispatcher.get_call_template = lambda arguments, keywords: callee().get_call_template(convert(arguments), keywords)
+    dispatcher.get_overload = lambda signature: callee().get_overload(signature)
+
+
+class _CalleeCompiler(Compiler):
+    def __init__(self, typing_context: Any, context: Any, _library: None, *others: Any) -> None:
+        super().__init__(typing_context, context, _CalleeLibrary(context.codegen(), "callee"), *others)
+
+
+class _CalleeLibrary(JITCodeLibrary):
+    """Code to link into callers. Numba would optimise it and emit its machine code, and then do both again in each."""
+
+    def _optimize_functions(self, module: llvm.ModuleRef) -> None:
+        module.data_layout = self._codegen._data_layout
+        for function in module.functions:
+            if not function.is_declaration:
+                passes, builder = self._codegen._function_pass_manager()
+                passes.run(function, builder)
+
+    def _optimize_final_module(self) -> None:
+        """That is left to the outermost caller."""
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+        self._get_module_for_linking()
+        # Numba goes on to set the function's environment variable, so those variables alone are loaded.
+        variables = [str(variable) for variable in self._final_module.global_variables if "NumbaEnv" in variable.name]
+        self._final_module = llvm.parse_assembly("\n".join(variables))
+        super()._finalize_final_module()
 
 
 class CachePolicy(NamedTuple):
@@ -116,25 +150,15 @@ class _QuickToLoad(caching.CompileResultCacheImpl):
     """Spares the loading of an overload some work that only compiling needs."""
 
     def reduce(self, compiled: Any) -> tuple[Any, ...]:
-        *payload, environments = super().reduce(compiled)
-        return (*payload, tuple(environment for environment in environments if _is_needed(environment)))
+        """Only Python calls a cached overload, so its bitcode, which is for linking, is left out."""
+        (name, kind, (object_code, _)), *others, environments = super().reduce(compiled)
+        library = (name, kind, (object_code, llvm.parse_assembly("").as_bitcode()))
+        return (library, *others, tuple(environment for environment in environments if _is_needed(environment)))
 
     def rebuild(self, context: Any, payload: tuple[Any, ...]) -> Any:
-        """Calling an overload takes only its object code. Its bitcode is parsed when a new caller links to it."""
-        (name, kind, (object_code, bitcode)), descriptor, *rest = payload
-        engine = context.codegen()._engine
-        engine._defined_symbols.add(descriptor.llvm_cpython_wrapper_name)
-        empty_bitcode = llvm.parse_assembly("").as_bitcode()
-        compiled = super().rebuild(context, ((name, kind, (object_code, empty_bitcode)), descriptor, *rest))
-
-        @functools.cache
-        def module_for_linking() -> llvm.ModuleRef:
-            module = llvm.parse_bitcode(bitcode)
-            engine._load_defined_symbols(module)
-            return module
-
-        compiled.library._get_module_for_linking = module_for_linking
-        return compiled
+        _, descriptor, *_ = payload
+        context.codegen()._engine._defined_symbols.add(descriptor.llvm_cpython_wrapper_name)
+        return super().rebuild(context, payload)
 
 
 def _is_needed(environment: Any) -> bool:
@@ -167,7 +191,7 @@ class _Cache(caching.FunctionCache):
 
 
 class _LazyCache:
-    """Opens the cache on first use: most kernels are only ever compiled into others, and opening probes the disk."""
+    """Opens the cache on first use: many kernels are only ever compiled into others, and opening probes the disk."""
 
     def __init__(self, function: Callable[..., Any], policy: CachePolicy) -> None:
         self._function = function

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numba
 import numpy as np
 import pytest
+from numba.core import event
 
 from qpd_core.base import numba_internals
 from qpd_core.base.arrays.max_plus import LANES, new_rows, raise_row
@@ -79,8 +80,29 @@ def test_literals_and_narrow_integers_share_one_overload():
         return 2 * number
 
     caller = numba.njit(lambda: double(1) + double(2) + double(np.int32(3)))
-    assert caller() == 12
-    assert double.signatures == [(numba.int64,)]
+    with event.install_recorder("numba:compile") as recorded:
+        assert caller() == 12
+    compiled = [each.data for _, each in recorded.buffer if each.is_start]
+    assert [each["args"] for each in compiled if each["dispatcher"].py_func is double.py_func] == [(numba.int64,)]
+
+
+def test_a_callee_gets_no_machine_code_of_its_own_but_can_allocate_and_raise():
+    @kernel
+    def zeros(size: int):
+        if size > 5:
+            raise ValueError("too many")
+        return np.zeros(size)
+
+    caller = numba.njit(lambda size: zeros(size).sum() + size)
+    assert caller(3) == 3
+    with pytest.raises(ValueError, match="too many"):
+        caller(6)
+    assert zeros.signatures == []
+    assert zeros(2).tolist() == [0, 0]
+
+    callee = numba.njit(**numba_internals.callee_options())(lambda: 1)
+    assert numba.njit(lambda: callee())() == 1
+    assert "define" not in callee.inspect_llvm(())
 
 
 def test_the_classes_of_named_tuples_are_found_at_any_depth():
