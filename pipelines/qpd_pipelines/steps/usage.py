@@ -32,6 +32,25 @@ def measured() -> Iterator[dict[str, float]]:
     usage["shuffled_bytes"] = shuffled_bytes() - shuffled_before
 
 
+class _MemoryGauge:
+    """Gives its last reading again until it can afford another. Otherwise quick steps would be mostly readings."""
+
+    def __init__(self) -> None:
+        self._megabytes = 0
+        self._next_reading = 0.0
+
+    def megabytes(self) -> int:
+        if time.monotonic() >= self._next_reading:
+            before = time.thread_time()
+            self._megabytes = _read_megabytes()
+            cost = time.thread_time() - before
+            self._next_reading = time.monotonic() + cost / CPU_SHARE_FOR_MEMORY_READINGS
+        return self._megabytes
+
+
+_memory = _MemoryGauge()
+
+
 class _Monitor(threading.Thread):
     """Reads the CPU time and the memory of our processes, from `start` until `stop`."""
 
@@ -44,14 +63,9 @@ class _Monitor(threading.Thread):
         self._cpu_at_start = sum(self._cpu_readings.values())
 
     def run(self) -> None:
-        next_memory_reading = 0.0
         while not self._finished.wait(SECONDS_BETWEEN_READINGS):
             self._cpu_readings.update(_read_cpu_seconds())
-            if time.monotonic() >= next_memory_reading:
-                before = time.thread_time()
-                self._peak_megabytes = max(self._peak_megabytes, _read_megabytes())
-                cost = time.thread_time() - before
-                next_memory_reading = time.monotonic() + cost / CPU_SHARE_FOR_MEMORY_READINGS
+            self._peak_megabytes = max(self._peak_megabytes, _memory.megabytes())
 
     def stop(self) -> None:
         self._finished.set()
@@ -59,7 +73,7 @@ class _Monitor(threading.Thread):
 
     def peak_megabytes(self) -> int:
         """A step that ended before the first reading gets the memory that is in use now."""
-        return self._peak_megabytes or _read_megabytes()
+        return self._peak_megabytes or _memory.megabytes()
 
     def cpu_seconds(self) -> float:
         self._cpu_readings.update(_read_cpu_seconds())
