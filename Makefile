@@ -7,7 +7,7 @@ demo: install
 	$(BIN)/qpd demo
 
 test: install
-	$(BIN)/pytest --numprocesses=2 --dist=loadgroup
+	$(BIN)/pytest --numprocesses=3 --dist=loadfile --no-loadscope-reorder
 
 check: install
 	$(BIN)/ruff check .

@@ -40,7 +40,7 @@ def arpa(toy_folder, tmp_path_factory):
     folder = tmp_path_factory.mktemp("compact")
     text = toy.write_lines(folder / "extra.en", [" ".join(sentence) for sentence in SEEN])
     settings = {"output": str(folder), "language_model": {"monolingual": str(text)}}
-    run_steps([Ngrams(experiment(toy_folder, "lm", **settings, exact_model=True))])
+    run_steps([Ngrams(experiment(toy_folder, "compact-lm", **settings, exact_model=True))])
     return folder / "language_model.arpa"
 
 
@@ -162,7 +162,7 @@ def test_any_order_compiles(compiled, tmp_path, order, is_compact):
 def test_a_run_that_becomes_compact_keeps_its_arpa_file_and_its_perplexity(toy_folder, tmp_path):
     perplexities = []
     for exact in (True, False):
-        step = Perplexity(experiment(toy_folder, "lm", output=str(tmp_path), exact_model=exact))
+        step = Perplexity(experiment(toy_folder, "compact-lm", output=str(tmp_path), exact_model=exact))
         run_steps([step])
         perplexities.append(step.facts["perplexity"])
         assert (tmp_path / "language_model.arpa").exists()
