@@ -31,7 +31,7 @@ def install(folder):
 def test_a_system_from_outside_is_trained_tuned_run_and_explained(toy_run, tmp_path):
     environment = install(tmp_path / "site")
     folder = shutil.copytree(toy_run.parent, tmp_path / "work")
-    path = write_experiment(folder, systems=["word-for-word"], dictionary={"choices": 3})
+    path = write_experiment(folder, systems=["word-for-word"], word_for_word={"choices": 3})
     assert "There is no system `word-for-word`" in qpd("train", path, code=2).stderr
     qpd("train", path, env=environment)
 
@@ -39,7 +39,7 @@ def test_a_system_from_outside_is_trained_tuned_run_and_explained(toy_run, tmp_p
     tuned = json.loads((run / "run.json").read_text())["steps"]["Tune-word-for-word"]["facts"]
     assert list(tuned["weights"]) == ["word_given_source", "source_given_word"]
     assert tuned["rounds"]
-    assert json.loads((run / "model/model.json").read_text())["search"]["dictionary"] == {"choices": 3}
+    assert json.loads((run / "model/model.json").read_text())["search"]["word_for_word"] == {"choices": 3}
     assert "word-for-word" in (run / "report.html").read_text()
 
     chosen = ["--system", "word-for-word"]

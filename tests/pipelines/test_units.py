@@ -21,11 +21,12 @@ from qpd_pipelines.steps.choosing_units import ChooseUnits
 from qpd_pipelines.steps.corpus import Corpus
 from qpd_pipelines.steps.inputs import ReadSet
 from tests.support import toy
-from tests.support.experiments import RAW_TEXT, experiment, rows, write_experiment
+from tests.support.experiments import QUICK, RAW_TEXT, experiment, rows, write_experiment
 from tests.support.inflected import inflected_pairs, made_up_word, names, old_spelling, stems
 
 NEW_PAIRS = inflected_pairs(20, seed=1)
 SYSTEMS = ["phrase", "qpd", "hiero", "combined"]
+BY_ANY_METRIC = QUICK["tuning"] | {"metric": "auto"}
 FEW_HELD_OUT = {"holdout": {"dev": 24, "test": 4}}
 
 
@@ -45,7 +46,7 @@ def words_right(translations, references):
 def auto(tmp_path_factory):
     folder = tmp_path_factory.mktemp("inflected")
     write_corpus(folder, inflected_pairs(400))
-    settings = experiment(folder, **RAW_TEXT, **FEW_HELD_OUT, units="auto", systems=SYSTEMS)
+    settings = experiment(folder, **RAW_TEXT, **FEW_HELD_OUT, units="auto", systems=SYSTEMS, tuning=BY_ANY_METRIC)
     assert next(reversed(plan(settings))) == "Train"
     train(settings)
     return settings
@@ -53,7 +54,6 @@ def auto(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def run(auto):
-
     return Path(auto.output)
 
 
@@ -166,7 +166,9 @@ def test_close_spellings_get_characters_which_remember_whole_words_first(tmp_pat
     sentences = [sentence(["und"] * (number % 3 == 0)) for number in range(300)]
     pairs = [(old_spelling(" ".join(words)).replace("und", "et"), " ".join(words)) for words in sentences]
     write_corpus(tmp_path, pairs)
-    path = write_experiment(tmp_path, **RAW_TEXT, **FEW_HELD_OUT, units="auto", systems=["phrase"])
+    path = write_experiment(
+        tmp_path, **RAW_TEXT, **FEW_HELD_OUT, units="auto", systems=["phrase"], tuning=BY_ANY_METRIC
+    )
     assert luigi.build([BuildModel(str(path))], local_scheduler=True, log_level="ERROR")
 
     translator = Translator(tmp_path / "run")
@@ -235,7 +237,6 @@ def test_the_second_language_model_knows_only_the_corpus_and_has_a_weight(aided_
 
 
 def test_a_word_list_keeps_its_frequent_words_for_training(tmp_path):
-
     words = [word for number, (word, _) in enumerate(stems(100)) for _ in range(1 if number % 2 else 9)]
     write_corpus(tmp_path, [(word, word) for word in words])
     run_steps([ReadSet(experiment(tmp_path, **RAW_TEXT), "dev")])

@@ -22,6 +22,7 @@ RAW_TEXT = {
 }
 QUICK = {
     "tuning": {
+        "metric": "bleu",
         "rampion": {"max_rounds": 2, "k_best": 30},
         "ssvm": {"max_rounds": 2, "k_best": 20},
         "mert": {"max_rounds": 4, "k_best": 50, "restarts": 1},

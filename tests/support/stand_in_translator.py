@@ -5,7 +5,6 @@ from types import SimpleNamespace
 from qpd_core.runtime.translator import Translator
 from qpd_core.text.aligned import Aligned
 from qpd_core.text.classic.processor import ClassicProcessor
-from qpd_core.text.vocabulary import Vocabulary
 from tests.support.word_by_word import WORDS
 
 
@@ -17,8 +16,8 @@ class StandInTranslator(Translator):
             description=SimpleNamespace(source=source, target=target),
             components=SimpleNamespace(
                 text=text,
-                source_words=Vocabulary(sorted(WORDS)),
-                target_words=Vocabulary(sorted(set(WORDS.values()))),
+                known_source_words=set(WORDS),
+                known_target_words=set(WORDS.values()),
             ),
         )
         self.translate_line = translate_line

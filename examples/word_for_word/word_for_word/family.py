@@ -20,7 +20,7 @@ FEATURES = ["word_given_source", "source_given_word"]
 
 
 @dataclass(frozen=True)
-class DictionarySettings:
+class WordForWordSettings:
     choices: int = 5
     """How many translations of a word the search considers."""
 
@@ -36,7 +36,7 @@ Space = list[list[Choice]]
 
 class WordForWord(System[Space]):
     components = (VOCABULARY, DICTIONARY)
-    settings_used = ("dictionary",)
+    settings_used = ("word_for_word",)
     tuner = "mert"
 
     @property
@@ -47,7 +47,7 @@ class WordForWord(System[Space]):
         return [dict.fromkeys(FEATURES, 0.5)]
 
     def prepare(self, sentence: Sentence) -> Space:
-        limit = self.settings.section(DictionarySettings).choices
+        limit = self.settings.section(WordForWordSettings).choices
         space = []
         for word in sentence.words:
             entries = self._dictionary.get(word, [(word, [0.0, 0.0])])  # An unknown word is copied.
@@ -73,6 +73,6 @@ class WordForWord(System[Space]):
 
 WORD_FOR_WORD = Family(
     systems={"word-for-word": WordForWord},
-    search_sections={"dictionary": DictionarySettings},
+    search_sections={"word_for_word": WordForWordSettings},
     feature_groups={"dictionary": FEATURES},
 )

@@ -13,6 +13,8 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from pyspark import SparkContext
 
+_PY4J_LOGGERS = (logging.root, logging.getLogger("py4j.clientserver"))
+
 
 @contextmanager
 def keeping_interrupt_handler() -> Iterator[None]:
@@ -26,15 +28,21 @@ def keeping_interrupt_handler() -> Iterator[None]:
 @contextmanager
 def cancelled_by_interrupt(context: "SparkContext") -> Iterator[None]:
     """Around a job. Py4J would also log the interrupt as an error."""
-    logging.root.addFilter(_is_no_interrupt)
+    for logger in _PY4J_LOGGERS:
+        logger.addFilter(_is_no_interrupt)
     try:
         yield
     except KeyboardInterrupt:
         context.cancelAllJobs()
         raise
     finally:
-        logging.root.removeFilter(_is_no_interrupt)
+        for logger in _PY4J_LOGGERS:
+            logger.removeFilter(_is_no_interrupt)
 
 
 def _is_no_interrupt(record: logging.LogRecord) -> bool:
-    return not (record.exc_info and record.exc_info[0] is KeyboardInterrupt)
+    """Closing the interrupted connection may fail too, which is no more worth a message."""
+    error = record.exc_info[1] if record.exc_info else None
+    while error is not None and not isinstance(error, KeyboardInterrupt):
+        error = error.__context__
+    return error is None
