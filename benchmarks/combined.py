@@ -15,8 +15,8 @@ from qpd_core.tune.bleu import corpus_bleu
 from qpd_core.tune.expected_bleu import ExpectedBleuSettings
 from qpd_core.tune.pool import Lists, best_of_each
 from qpd_core.tune.tuners import improve
-from qpd_jobs.decoding.tuning import read_lists
-from qpd_pipelines.steps.tuning import Round
+from qpd_jobs.decoding.tuning import list_candidates, read_lists
+from qpd_pipelines.steps.tuning import Round, describe
 from qpd_schemas.tuning import CANDIDATES
 
 SPLIT_SEEDS = (1, 2, 3)
@@ -32,8 +32,12 @@ def parts(corpus: CorpusName) -> None:
     run = Run(Corpus(corpus), "combined")
     scores = run.train()
     first_round = Round(run.experiment, "combined", 1)
-    lists = read_lists(first_round.store.table(CANDIDATES, "combined", 1))
     weights = first_round.facts["weights"]
+    # The run has kept only the heads of its lists.
+    description = describe(first_round, first_round.bases)
+    list_size = first_round.tuner_settings.k_best
+    list_candidates(first_round.cluster, first_round.store, description, "combined", weights, list_size, number=0)
+    lists = read_lists(first_round.store.table(CANDIDATES, "combined", 0))
     features = list(weights)
 
     is_from_hiero = lists.features[:, features.index("hiero_candidate")]

@@ -22,6 +22,8 @@ class Table:
     """Each is made by `column`."""
     subfolder_keys: tuple[str, ...] = ()
     """Keys of the `key=value` subfolders, for a table that is written once per set, system or round."""
+    compression_level: int = 3
+    """Of Zstandard. At 7, a table is a fifth smaller and takes three times as long to write."""
 
     @property
     def schema(self) -> pa.Schema:

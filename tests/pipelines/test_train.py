@@ -9,6 +9,7 @@ from qpd_core.formats.trees import lift
 from qpd_core.tune.pool import best_of_each
 from qpd_jobs.decoding.tuning import read_lists
 from qpd_pipelines import train
+from qpd_pipelines.experiment import load_experiment
 from qpd_pipelines.experiment.writing import to_toml
 from qpd_pipelines.running import plan, run_steps
 from qpd_pipelines.steps.stages import Stage
@@ -45,15 +46,18 @@ def test_scores_are_sacrebleus_of_the_files(toy_run):
 def test_the_kept_weights_give_the_best_rounds_bleu(toy_run):
     record, scores = (json.loads((toy_run / name).read_text()) for name in ("run.json", "scores.json"))
     for system in ALL_SYSTEMS:
-        rounds = record["steps"][f"Tune-{system}"]["facts"]["rounds"]
-        assert scores[system]["dev"]["bleu"] == pytest.approx(max(each["dev_bleu"] for each in rounds))
+        tuning = record["steps"][f"Tune-{system}"]["facts"]
+        bleus = [each["dev_bleu"] for each in tuning["rounds"]]
+        assert scores[system]["dev"]["bleu"] == pytest.approx(bleus[tuning["kept"] - 1])
+        if bleus[tuning["kept"] - 1] < max(bleus):  # Only if the gain did not carry over to held-out sentences.
+            assert tuning["kept"] == 1 and tuning["held_out_gain"] <= 0
     assert len(record["inputs"]) == 11
     assert record["steps"]["Dependencies"]["shuffled_bytes"] > 0
 
 
 @pytest.mark.parametrize("system", ALL_SYSTEMS)
 def test_a_tuner_gets_weights_in_the_order_of_its_lists_features(toy_run, system):
-    first = Round(experiment(toy_run.parent, systems=ALL_SYSTEMS), system, 1)
+    first = Round(load_experiment(toy_run.with_suffix(".toml")), system, 1)
     lists = read_lists(first.store.table(CANDIDATES, system, 1))
     scores = lists.features @ list(first.facts["weights"].values())
     assert scores[lists.starts()[:-1]] == pytest.approx(scores[best_of_each(scores, lists.starts())], abs=0.01)

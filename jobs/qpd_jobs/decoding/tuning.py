@@ -4,6 +4,7 @@
     list_candidates(...)        # in each round: write the k-best lists under that round's weights
     rank_again(...)             # or, if the lists cannot change, reorder those of the first round
     read_lists(table)           # and read them back on the driver, for the optimiser
+    shorten_lists(table, k)     # at the end, to free the disk
 
 Everything here works on tokens, so its BLEU is not that of `scores.json`, which is of detokenised text.
 """
@@ -100,6 +101,13 @@ def rank_again(earlier: StoredTable, weights: Mapping[str, float], k: int, outpu
         chosen = best_first[ranks < k]
         columns = {name: rows[name].take(chosen) for name in rows.column_names}
         output.write(partition, {**columns, "rank": ranks[ranks < k], "score": scores[chosen]})
+
+
+def shorten_lists(table: StoredTable, k: int) -> None:
+    """Keep only each sentence's k best."""
+    for partition in table.partitions():
+        rows = table.read(partition)
+        table.write(partition, rows.filter(np.array(rows["rank"]) < k))
 
 
 def untuned_bleu(cluster: Cluster, run: Run, description: Description, name: str) -> float:

@@ -22,6 +22,13 @@ ROWS_PER_GROUP = 65_536
 """In a row group of a Parquet file."""
 ROWS_PER_BATCH = 4 * ROWS_PER_GROUP
 
+_LAYOUT = {
+    "row_group_size": ROWS_PER_GROUP,
+    # Sorted rows compress best in long pages without dictionaries, and are written a third sooner.
+    "use_dictionary": False,
+    "max_rows_per_page": ROWS_PER_GROUP,
+    "data_page_size": 8 << 20,
+}
 _REBUILD = "Delete the table's folder and rerun `qpd train`."
 
 
@@ -61,8 +68,7 @@ class StoredTable:
         arrays = [_as_type(columns[field.name], field.type) for field in schema]
         rows = pa.table(arrays, schema=schema)
         with self._place_of(partition).create() as file:
-            # Sorted rows compress better without dictionaries, and are written a third sooner.
-            pq.write_table(rows, file, ROWS_PER_GROUP, use_dictionary=False, compression="zstd", compression_level=1)
+            pq.write_table(rows, file, compression="zstd", compression_level=self.table.compression_level, **_LAYOUT)
 
     def write_rows(self, rows: Iterable[Sequence[Any]], rows_per_partition: int, first_partition: int = 0) -> int:
         """Write rows whose values are in the order of the columns. Returns the number of the next free partition."""

@@ -187,7 +187,7 @@ class Step(luigi.Task):
             changed = _differing_keys(basis["inputs"], manifest["inputs"])
         if changed:
             return f"{', '.join(changed)} changed"
-        if manifest["files"] != self._file_sizes():
+        if manifest["files"] != self.file_sizes():
             return "its files are missing or altered"
         return None
 
@@ -230,7 +230,7 @@ class Step(luigi.Task):
         if self._basis() != basis:
             raise RuntimeError("Its inputs changed while it ran. Is another experiment writing to the same output?")
 
-        file_sizes = self._file_sizes()
+        file_sizes = self.file_sizes()
         digest = self._digest_of_files(file_sizes) if self.by_content else self.digest_of_basis()
         manifest = {**basis, "digest": digest, "usage": usage, "facts": facts, "files": file_sizes}
         with self._manifest_place.create() as file:
@@ -261,7 +261,7 @@ class Step(luigi.Task):
                 places.append(self.store.place_of(product))
         return places
 
-    def _file_sizes(self) -> dict[str, int]:
+    def file_sizes(self) -> dict[str, int]:
         """The bytes of each file of the products, by its path within the run."""
         sizes: dict[str, int] = {}
         for place in self._product_places():

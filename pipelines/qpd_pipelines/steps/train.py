@@ -117,4 +117,4 @@ def _input_digests(experiment: Experiment) -> dict[str, str]:
 
 def _summary(step: Step) -> dict[str, Any]:
     manifest = step.manifest
-    return {**manifest["usage"], "bytes": sum(manifest["files"].values()), "facts": manifest["facts"]}
+    return {**manifest["usage"], "bytes": sum(step.file_sizes().values()), "facts": manifest["facts"]}

@@ -52,6 +52,8 @@ LEAST_GAIN = 0.02
 """The BLEU points that a round must gain to count as a new best."""
 CHECKED_UPDATES = 3
 """The most rounds that the check of a small dev set repeats on each fold."""
+KEPT_CANDIDATES = 10
+"""Of each list, once tuning has ended. Whole lists would be most of a run's folder. Only an exact run keeps them."""
 SEARCH_EFFORT = 5
 """Roughly how many times as long as the baseline another system takes to search."""
 
@@ -338,10 +340,14 @@ class Tune(TuningStep):
         rounds = [step.facts for step in self._rounds()]
         self._forget_rounds_after(len(rounds))
         best = max(rounds, key=dev_score)
-        if best is not rounds[0] and not self._carries_over(rounds.index(best), rounds[0]["weights"]):
+        gain = self._held_out_gain(rounds.index(best), rounds[0]["weights"])
+        if gain is not None and gain <= 0:
             log.info("On so small a dev set the gain is no more than chance, so the starting weights are kept.")
             best = rounds[0]
         write_json(self._weights_file, best["weights"])
+        if not self.experiment.exact_model:
+            for number in range(1, len(rounds) + 1):
+                tuning.shorten_lists(self.store.table(CANDIDATES, self.system, number), KEPT_CANDIDATES)
         scores = [key for key in ("dev_bleu", "dev_chrf") if key in best]
         curve = [{key: facts[key] for key in (*scores, "length_ratio", "fell_back")} for facts in rounds]
         return {
@@ -349,22 +355,23 @@ class Tune(TuningStep):
             **{key: best[key] for key in scores},
             "rounds": curve,
             "kept": rounds.index(best) + 1,
+            "held_out_gain": gain,
         }
 
-    def _carries_over(self, updates: int, start: dict[str, float]) -> bool:
-        """Whether so many updates from these weights also gain on sentences that the tuner does not see."""
-        if self.step(ReadSet, DEV).facts["sentences"] not in SMALL_DEV_SET:
-            return True
+    def _held_out_gain(self, updates: int, start: dict[str, float]) -> float | None:
+        """What so many updates gain on sentences that the tuner does not see. It is None if that needs no check."""
+        if updates == 0 or self.step(ReadSet, DEV).facts["sentences"] not in SMALL_DEV_SET:
+            return None
         pool = merge_lists(*(self._lists_of_round(number) for number in range(1, updates + 2)))
         if len(pool.starts()) - 1 not in SMALL_DEV_SET:  # Too many of them were empty.
-            return True
+            return None
 
         def tune(lists: Lists, weights: dict[str, float]) -> dict[str, float]:
             for number in range(1, min(updates, CHECKED_UPDATES) + 1):
                 weights = self._improved(lists, weights, number)
             return weights
 
-        return held_out_gain(pool, start, tune) > 0
+        return held_out_gain(pool, start, tune)
 
     def _rounds(self) -> Iterator[Step]:
         """The rounds in order. Each must be complete before the next is asked for."""

@@ -60,7 +60,8 @@ def _dependency_table(
     """The columns that people read come first, and the same keys and shape as numbers come last."""
     texts = [key.text for key in keys]
     numbers = [key.number for key in keys]
-    return Table(name, description, (*texts, *shape, _COUNT, *scores, *numbers, _SHAPE))
+    # These tables are most of a run's folder.
+    return Table(name, description, (*texts, *shape, _COUNT, *scores, *numbers, _SHAPE), compression_level=7)
 
 
 def _probability(name: str, meaning: str) -> pa.Field:
