@@ -6,19 +6,17 @@ this environment's dependencies.
 
 import json
 import os
-import shutil
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from benchmarks.corpora import CHECKOUT, Corpus, CorpusName
-from benchmarks.measuring import QPD, Timed, folder_bytes, run_process, timed
-from benchmarks.runs import FamilyName, Run, tree_options
+from benchmarks.measuring import QPD, Command, Timed, folder_bytes, peak_memory, run_process, timed
+from benchmarks.runs import FamilyName, Run, is_finished, recorded_steps, tree_options
 from benchmarks.tables import Row, megabytes, print_markdown, whole
 from qpd_core.base.errors import InputError
-from qpd_pipelines.steps.usage import measured
 
 SOURCE_FOLDERS = (".", "schemas", "jobs", "pipelines")
 WARM_UP_SIZES = {"train": 1000, "dev": 100, "test": 100}
@@ -37,21 +35,25 @@ class Side:
     def folder(self) -> Path:
         return self.corpus.work / self.run_name
 
-    def train(self, settings: dict[str, Any]) -> float:
-        """Train from nothing. Returns the CPU seconds of all processes, those of Spark included."""
-        shutil.rmtree(self.folder, ignore_errors=True)
-        experiment = self.corpus.experiment(self.run_name, settings)
-        with measured() as usage:
-            run_process([*QPD, "train", experiment], **self._process_options())
-        return usage["cpu_seconds"]
+    def train(self, settings: dict[str, Any]) -> None:
+        run_process([*QPD, "train", self.corpus.experiment(self.run_name, settings)], **self._process_options())
+
+    def training_seconds(self) -> float:
+        """The CPU time that the run's steps recorded, in all processes."""
+        return sum(step["cpu_seconds"] for step in recorded_steps(self.folder).values())
 
     def translate(self, system: str, repeats: int) -> Timed:
-        command = [*QPD, "translate", self.folder, "--system", system, *tree_options(self.corpus, system)]
-        return timed(command, self.corpus.test_input(), repeats, **self._process_options())
+        return timed(self._translate_command(system), self.corpus.test_input(), repeats, **self._process_options())
+
+    def translating_memory(self, system: str) -> int:
+        return peak_memory(self._translate_command(system), self.corpus.test_input(), **self._process_options())
 
     def dev_bleu(self, system: str) -> float:
         scores = json.loads((self.folder / "scores.json").read_bytes())
         return float(scores[system]["dev"]["bleu"])
+
+    def _translate_command(self, system: str) -> Command:
+        return [*QPD, "translate", self.folder, "--system", system, *tree_options(self.corpus, system)]
 
     def _process_options(self) -> dict[str, Any]:
         python_path = os.pathsep.join(str(self.checkout / folder) for folder in SOURCE_FOLDERS)
@@ -67,19 +69,22 @@ def against_release(
 ) -> None:
     """Train and translate with another checkout's code and with this one's, and compare time, BLEU and size.
 
-    Both are trained anew each time. Training is the whole of `qpd train`, with its dev and test translations.
+    Training is the whole of `qpd train`, with its dev and test translations.
     """
     if not (checkout / "pipelines/qpd_pipelines/__main__.py").is_file():
         raise InputError("This is not a checkout of QPD.", "Give the folder that holds its pyproject.toml.", checkout)
     run = Run(Corpus(corpus), family)
     release = Side(checkout.resolve(), run.corpus, f"{family}-by-release")
-    ours = Side(CHECKOUT.resolve(), run.corpus, f"{family}-by-this-checkout")
+    ours = Side(CHECKOUT.resolve(), run.corpus, run.name)
 
     warm_up_data = {part: run.corpus.first_pairs(part, size) for part, size in WARM_UP_SIZES.items()}
     for side in (release, ours):
-        side.train(run.settings() | warm_up_data)
-    release_seconds = release.train(run.settings())
-    our_seconds = ours.train(run.settings())
+        if not is_finished(side.folder):
+            replace(side, run_name=f"{side.run_name}-warm-up").train(run.settings() | warm_up_data)
+    release.train(run.settings())
+    run.train()
+    release_seconds = release.training_seconds()
+    our_seconds = ours.training_seconds()
 
     rows = [
         ["Training, CPU s", whole(release_seconds), whole(our_seconds), release_seconds / our_seconds],
@@ -87,7 +92,7 @@ def against_release(
         _sizes("Run folder, MB", release.folder, ours.folder),
     ]
     print_markdown(["Cost", "Release", "This checkout", "Ratio"], rows)
-    side_columns = ["CPU s", "Dev BLEU", "Test BLEU"]
+    side_columns = ["CPU s", "Memory, MB", "Dev BLEU", "Test BLEU"]
     header = ["Translating", *(f"Release, {column}" for column in side_columns), *side_columns, "Speed ratio"]
     print_markdown(header, (_translating(release, ours, system, repeats) for system in run.systems))
 
@@ -105,5 +110,6 @@ def _translating(release: Side, ours: Side, system: str, repeats: int) -> Row:
     for side in (release, ours):
         process = side.translate(system, repeats)
         cpu_seconds[side] = process.cpu_seconds
-        row += [process.cpu_seconds, side.dev_bleu(system), side.corpus.test_quality(process.output).bleu]
+        row += [process.cpu_seconds, megabytes(side.translating_memory(system))]
+        row += [side.dev_bleu(system), side.corpus.test_quality(process.output).bleu]
     return [*row, cpu_seconds[release] / cpu_seconds[ours]]

@@ -59,14 +59,19 @@ def with_cpu_seconds(function: Callable[..., Result], *arguments: Any) -> tuple[
     return result, time.process_time() - started
 
 
-def peak_memory(command: Command, source: Path) -> int:
+def peak_memory(
+    command: Command, source: Path, *, folder: Path | None = None, env: Mapping[str, str] | None = None
+) -> int:
     """The most bytes that a process has resident, with the pages of the files that it maps.
 
     The process is watched while it runs, because the system's own figure for a child starts from its parent's size.
     """
     arguments = [str(argument) for argument in command]
     peak = 0
-    with source.open("rb") as lines, psutil.Popen(arguments, stdin=lines, stdout=subprocess.DEVNULL) as process:
+    with (
+        source.open("rb") as lines,
+        psutil.Popen(arguments, stdin=lines, stdout=subprocess.DEVNULL, cwd=folder, env=env) as process,
+    ):
         while process.poll() is None:
             time.sleep(SECONDS_BETWEEN_MEMORY_READINGS)
             with suppress(psutil.NoSuchProcess):
