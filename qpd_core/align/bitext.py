@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qpd_core.base.arrays.counts import Counts, count
+from qpd_core.base.arrays.counts import Counts, count, run_numbers
 from qpd_core.base.arrays.ragged import Ragged
 from qpd_core.base.arrays.sorted_rows import NULL
 
@@ -43,6 +43,25 @@ def count_word_links(bitext: Bitext) -> Counts:
     source_words = np.concatenate([source[source_places], unaligned_source, np.full_like(unaligned_target, NULL)])
     target_words = np.concatenate([target[target_places], np.full_like(unaligned_source, NULL), unaligned_target])
     return count(np.stack([source_words, target_words], axis=1))
+
+
+def crossing_share(bitext: Bitext, reach: int) -> float:
+    """Of the pairs of links whose source words are at most `reach` apart, the share that cross."""
+    source_places, target_places = link_places(bitext)
+    in_source_order = np.argsort(source_places, kind="stable")
+    sources, targets = source_places[in_source_order], target_places[in_source_order]
+    sentences = run_numbers(bitext.source_links.offsets)
+    pairs = 0
+    crossing = 0
+    for apart in range(1, len(sources)):
+        distances = sources[apart:] - sources[:-apart]
+        is_near = (distances <= reach) & (sentences[apart:] == sentences[:-apart])
+        if not is_near.any():
+            break
+        jumps = (targets[apart:] - targets[:-apart])[is_near & (distances > 0)]
+        pairs += np.count_nonzero(jumps)
+        crossing += np.count_nonzero(jumps < 0)
+    return float(crossing / max(pairs, 1))
 
 
 def link_places(bitext: Bitext) -> tuple[np.ndarray, np.ndarray]:

@@ -13,6 +13,7 @@ from functools import partial
 from typing import NamedTuple
 
 from qpd_core.base.errors import InputError
+from qpd_core.confidence.evidence import RIVALS
 from qpd_core.families.registry import SYSTEMS
 from qpd_core.memory.corrections import Corrections
 from qpd_core.memory.training import TrainingMemory
@@ -63,16 +64,19 @@ class LineTranslator:
             self._transliterator = model.components.open_once(Transliterator)
         system = model.system(name)
         tuned = model.description.systems[name].weights
-        self._weights = {feature: tuned[feature] for feature in system.features}
+        self._weights = {feature: tuned.get(feature, 0.0) for feature in system.features}
         self._system = system
         self._vector = system.vector(tuned)
 
-    def translate(self, number: int, line: str, tree: GivenTree | None, nbest: int) -> list[Translation]:
-        """A line that cannot be translated is copied. Only a fault in the user's files or the model is raised."""
+    def translate(self, number: int, line: str, tree: GivenTree | None, nbest: int, assess: bool) -> list[Translation]:
+        """A line that cannot be translated is copied. Only a fault in the user's files or the model is raised.
+
+        `assess` says that confidence will be asked for.
+        """
         if not self._text.untouched:
             line = unicodedata.normalize("NFC", line.lstrip("\ufeff"))
         try:
-            return self._translate(line, tree, nbest, number)
+            return self._translate(line, tree, nbest, number, assess=assess)
         except MissingSegmenter as error:
             reason = str(error)
         except (InputError, OSError):
@@ -84,7 +88,9 @@ class LineTranslator:
         text = _LINE_BREAK.sub(" ", line)
         return [Translation(text, words, line, self._name, Sentence(words), [], self._weights, "copy")]
 
-    def _translate(self, line: str, tree: GivenTree | None, nbest: int, number: int | None) -> list[Translation]:
+    def _translate(
+        self, line: str, tree: GivenTree | None, nbest: int, number: int | None, *, assess: bool = False
+    ) -> list[Translation]:
         """`number` is None for text that is nested in a line."""
         known = self._model.components.known_source_words
         source = self._text.read(_LINE_BREAK.sub(" ", line), known, self._aids.glossary)
@@ -107,15 +113,15 @@ class LineTranslator:
             sentence = replace(sentence, walls=range(1, len(sentence.words)))
         elif self._transliterator:
             sentence = self._transliterator.rewrite(sentence)
-        search = ZonedSearch(self._system, self._vector)
+        search = ZonedSearch(self._system, self._vector, RIVALS if assess else 1)
         sentence, searched = self._search_pieces(search, sentence, nbest, has_tree=tree is not None)
-        assess = Assessor(self._model, self._name, sentence, partial(self._search_again, search)).assess
+        assessor = Assessor(self._model, self._name, sentence, partial(self._search_again, search))
         translations = []
         for chosen in best_combinations(searched, nbest):
             text, tokens = self._write(source, sentence, chosen)
             shown = source.shown(sentence)
             translations.append(
-                Translation(text, tokens, line, self._name, shown, chosen, self._weights, basis, assess)
+                Translation(text, tokens, line, self._name, shown, chosen, self._weights, basis, assessor.assess)
             )
         if remembered is not None:
             basis = "memory" if corrected is None else "correction"

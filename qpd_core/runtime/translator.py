@@ -79,7 +79,7 @@ class Translator:
 
         def translate_line(numbered: tuple[int, tuple[str, GivenTree | None]]) -> list[Translation]:
             number, (line, tree) = numbered
-            translations = translator.translate(number, line, tree, nbest)
+            translations = translator.translate(number, line, tree, nbest, assess)
             if assess:
                 _ = [translation.assessment for translation in translations]
             return translations

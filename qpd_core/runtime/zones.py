@@ -31,12 +31,16 @@ Searched = list[tuple[int, Candidates]]
 
 
 class ZonedSearch:
-    """For one line. It keeps the spaces that it prepares, because confidence searches them again."""
+    """For one line. It keeps the spaces that it prepares, because confidence searches them again.
 
-    def __init__(self, system: System[Any], weights: np.ndarray) -> None:
+    `later_k` is the length of a list that will be asked for later. If the system allows, that is searched for at once.
+    """
+
+    def __init__(self, system: System[Any], weights: np.ndarray, later_k: int = 1) -> None:
         self._system = system
         self._weights = weights
-        self._spaces: list[tuple[Sentence, Any]] = []
+        self._least_k = later_k if system.ranks_alike(later_k) else 1
+        self._searches: list[tuple[Sentence, Callable[[int], Candidates]]] = []
 
     def search(self, sentence: Sentence, k: int) -> Searched:
         candidates = self._search_whole(sentence, k)
@@ -51,11 +55,23 @@ class ZonedSearch:
     def _prepare(self, sentence: Sentence) -> Callable[[int], Candidates]:
         """A function that gives so many of the best candidates."""
         sentence = without_conflicts(sentence)
-        space = next((space for prepared, space in self._spaces if prepared == sentence), None)
-        if space is None:
-            space = self._system.prepare(sentence)
-            self._spaces = [*self._spaces[1 - KEPT_SPACES :], (sentence, space)]
-        return lambda k: with_suggested_links(self._system.search(space, self._weights, k), sentence.suggested)
+        search = next((search for prepared, search in self._searches if prepared == sentence), None)
+        if search is None:
+            search = self._new_search(sentence)
+            self._searches = [*self._searches[1 - KEPT_SPACES :], (sentence, search)]
+        return search
+
+    def _new_search(self, sentence: Sentence) -> Callable[[int], Candidates]:
+        space = self._system.prepare(sentence)
+        lists: dict[int, Candidates] = {}
+
+        def search(k: int) -> Candidates:
+            size = max(k, self._least_k)
+            if size not in lists:
+                lists[size] = with_suggested_links(self._system.search(space, self._weights, size), sentence.suggested)
+            return lists[size] if size == k else lists[size].best(k)
+
+        return search
 
     def _search_whole(self, sentence: Sentence, k: int) -> Candidates | None:
         """None if no listed translation keeps the rules."""

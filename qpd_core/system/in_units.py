@@ -79,6 +79,9 @@ class InUnits(System[SplitSpace]):
     def lists_all(self, k: int) -> bool:
         return self._inner.lists_all(k)
 
+    def ranks_alike(self, k: int) -> bool:
+        return self._inner.ranks_alike(k + SPARE_CANDIDATES)
+
     def to_columns(self, spaces: Sequence[SplitSpace]) -> dict[str, Any]:
         return self._inner.to_columns([space.inner for space in spaces])
 

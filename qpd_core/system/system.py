@@ -86,12 +86,17 @@ class System(ABC, Generic[Space]):
         """Whether its `k` best are the same candidates under any weights, so that tuning need search only once."""
         return False
 
+    def ranks_alike(self, k: int) -> bool:
+        """Whether every shorter list is the start of its `k` best, so that one search can serve for both."""
+        return False
+
     @property
     def base_weights(self) -> Weights:
         return self.tuned[self.bases[0]]
 
     def vector(self, weights: Weights) -> np.ndarray:
-        return np.array([weights[feature] for feature in self.features], np.float32)
+        """A feature that is newer than the weights counts for nothing, so an old model translates as it did."""
+        return np.array([weights.get(feature, 0.0) for feature in self.features], np.float32)
 
     # A system whose `prepare` is costly can have tuning store the dev set's spaces. It then overrides these four.
 

@@ -56,21 +56,22 @@ def _translate_partitions(
     translator = Translator(model, system, memory=False, corrections=False)
     target = model.components.text.target
     scorer = Scorer(tokenizer_for(target.tokeniser))
+    assess = not began_in_format_1(run)
     for partition in partitions:
         rows = run.table(RAW_SENTENCES, sentence_set).read(partition)
-        translations = _translate_rows(translator, rows, given_trees)
+        translations = _translate_rows(translator, rows, given_trees, assess=assess)
         run.table(TRANSLATIONS, system, sentence_set).write(partition, _columns(translations, scorer, rows))
-        if not began_in_format_1(run):
+        if assess:
             references = rows["references"].to_pylist()
             evidence = evidence_columns(rows["line"].to_pylist(), translations, references, target)
             run.table(CONFIDENCE_EVIDENCE, system, sentence_set).write(partition, evidence)
 
 
-def _translate_rows(translator: Translator, rows: pa.Table, given_trees: bool) -> list[Translation]:
+def _translate_rows(translator: Translator, rows: pa.Table, given_trees: bool, *, assess: bool) -> list[Translation]:
     trees = None
     if given_trees:
         trees = [Tree(row["source_heads"], row["source_tags"]) for row in rows.to_pylist()]
-    nbest_lists = translator.stream(rows["source"].to_pylist(), trees)
+    nbest_lists = translator.stream(rows["source"].to_pylist(), trees, assess=assess)
     return [nbest[0] for nbest in tracked(nbest_lists, len(rows))]
 
 

@@ -13,6 +13,13 @@ from qpd_core.base.jit import inline, kernel
 _TALLY = np.dtype([("ngram", "i8"), ("expected", "f4"), ("used", "i4"), ("user", "i4")])
 """An n-gram's hash, its expected count, and how often the candidate `user` has had it so far."""
 _FREE = 0
+_SHARPNESS = 0.2
+
+
+def voters_shares(leads: np.ndarray) -> np.ndarray:
+    """Their probabilities, from their scores less the best, in nats of the language model. They are flattened."""
+    odds = np.exp(_SHARPNESS * leads, dtype=float)
+    return odds / odds.sum()
 
 
 def agreement(candidates: Ragged, voters: Ragged, shares: np.ndarray, highest_order: int) -> np.ndarray:

@@ -65,6 +65,9 @@ class Rescored(System[RescoredSpace]):
     def lists_all(self, k: int) -> bool:
         return self._inner.lists_all(k)
 
+    def ranks_alike(self, k: int) -> bool:
+        return k <= self._rescoring.list_size
+
     def to_columns(self, spaces: Sequence[RescoredSpace]) -> dict[str, Any]:
         return self._inner.to_columns([space.inner for space in spaces])
 

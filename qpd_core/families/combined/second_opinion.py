@@ -8,7 +8,7 @@ import numpy as np
 
 from qpd_core.base.arrays.ragged import Ragged, take
 from qpd_core.families.combined.components import SECOND_MODEL
-from qpd_core.families.combined.consensus import agreement
+from qpd_core.families.combined.consensus import agreement, voters_shares
 from qpd_core.families.phrase.system import PhraseSystem
 from qpd_core.system.candidates import Candidates
 from qpd_core.system.components import CORPUS_LANGUAGE_MODEL, LANGUAGE_MODEL, Components
@@ -19,8 +19,6 @@ from qpd_core.text.units.stored import Units
 from qpd_core.tune import chrf
 
 VOTERS = 100
-SHARPNESS = 0.2
-"""A voter's weight is the exponential of its score times this, with scores in nats of the language model."""
 _MIN_LANGUAGE_MODEL_WEIGHT = 1e-3
 
 
@@ -34,17 +32,15 @@ class SecondOpinion:
         self._system = PhraseSystem(second, settings, {})
         language_model_weight = weights[LANGUAGE_MODEL] + weights.get(CORPUS_LANGUAGE_MODEL, 0.0)
         self._weights = self._system.vector({**weights, LANGUAGE_MODEL: language_model_weight})
-        self._scale = SHARPNESS / max(abs(language_model_weight), _MIN_LANGUAGE_MODEL_WEIGHT)
+        self._nat = max(abs(language_model_weight), _MIN_LANGUAGE_MODEL_WEIGHT)
 
     def score(self, sentence: Sentence, candidates: Candidates) -> np.ndarray:
         """float32[candidates]: the agreement of their characters with the voters', times the sentence's length."""
         words = self._units.source.join(sentence.words)
         voters = self._system.search(Sentence(self._second_units.source.split(words)), self._weights, VOTERS)
-        shares = np.exp(self._scale * (voters.scores - voters.scores.max()), dtype=float)
+        shares = voters_shares((voters.scores - voters.scores.max()) / self._nat)
         characters = _characters(candidates, self._units)
-        return len(words) * agreement(
-            characters, _characters(voters, self._second_units), shares / shares.sum(), chrf.ORDER
-        )
+        return len(words) * agreement(characters, _characters(voters, self._second_units), shares, chrf.ORDER)
 
 
 def _characters(candidates: Candidates, units: Units) -> Ragged:

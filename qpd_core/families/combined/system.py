@@ -7,8 +7,9 @@ of the joint models to these:
     the shared features   those that mean the same in both members
     MEMBER_lead           the candidate's score less that of its member's best, over that member's language model weight
     MEMBER_candidate      one if the candidate comes from this member
+    MEMBER_consensus      how far the candidate's n-grams agree with those of this member's whole list
 
-Both features of the other member are zero. If the units are subwords, there is one more feature:
+The other member's lead is zero. If the units are subwords, there is one more feature:
 
     second_opinion        how far the candidate agrees with the translations of a model on other subwords
 """
@@ -22,6 +23,7 @@ import numpy as np
 
 from qpd_core.base.arrays.ragged import Ragged, concatenate
 from qpd_core.families.combined.components import SECOND_MODEL
+from qpd_core.families.combined.consensus import agreement, voters_shares
 from qpd_core.families.combined.joint.settings import RescoringSettings
 from qpd_core.families.hiero.systems import Hiero
 from qpd_core.families.phrase.system import PhraseSystem
@@ -38,6 +40,7 @@ if TYPE_CHECKING:
 MEMBERS: dict[str, type[System[Any]]] = {"hiero": Hiero, "phrase": PhraseSystem}
 SHARED_FEATURES = [LANGUAGE_MODEL, "word_penalty", "lexical_source_given_target", "lexical_target_given_source"]
 SECOND_OPINION = "second_opinion"
+CONSENSUS_ORDER = 4
 
 _MIN_LANGUAGE_MODEL_WEIGHT = 1e-3
 """A lead is divided by no less than this."""
@@ -56,11 +59,11 @@ class Combined(System[Candidates]):
     tuner = "expected_bleu"
     bases = tuple(MEMBERS)
 
-    @property
+    @functools.cached_property
     def features(self) -> list[str]:
         names = list(SHARED_FEATURES)
         for member in MEMBERS:
-            names += [f"{member}_lead", f"{member}_candidate"]
+            names += [f"{member}_lead", f"{member}_candidate", f"{member}_consensus"]
         if self._has_second_model:
             names.append(SECOND_OPINION)
         return names
@@ -78,6 +81,7 @@ class Combined(System[Candidates]):
         output_words = OutputWords(self.model.target_words)
         seen: set[bytes] = set()
         lists = []
+        voters = {}
         for member in self._members:
             candidates = member.system.search(member.system.prepare(sentence), member.weights, self._size_per_member)
             words = _renumber_words(candidates, output_words)
@@ -86,7 +90,12 @@ class Combined(System[Candidates]):
             kept = _drop_seen(words, np.flatnonzero(copied_words == copied_words[0]), seen)
             converted = candidates._replace(words=words, features=self._convert_features(member, candidates))
             lists.append(converted.select(kept))
+            voters[member.name] = converted
         pooled = _pool(lists, output_words)
+        for name, candidates in voters.items():
+            leads = candidates.features[:, self.features.index(f"{name}_lead")]
+            consensus = agreement(pooled.words, candidates.words, voters_shares(leads), CONSENSUS_ORDER)
+            pooled.features[:, self.features.index(f"{name}_consensus")] = consensus
         if self._has_second_model:
             pooled.features[:, self.features.index(SECOND_OPINION)] = self._second_opinion.score(sentence, pooled)
         return pooled

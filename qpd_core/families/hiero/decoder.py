@@ -33,7 +33,7 @@ from qpd_core.families.hiero.choices import (
 from qpd_core.families.hiero.cube import RankedRules, intersect
 from qpd_core.families.hiero.dependency.merging import Merger, TreeWeights, estimate_merges, new_merger, with_room
 from qpd_core.families.hiero.dependency.structure import KINDS, NO_STRUCTURES, Structures
-from qpd_core.families.hiero.effort import plan_effort
+from qpd_core.families.hiero.effort import narrowed, plan_effort
 from qpd_core.families.hiero.grammar import (
     FEATURES,
     NO_RULE,
@@ -172,6 +172,8 @@ class ChartDecoder:
         merger = self._new_merger(rules, trees)
         ranked = _rank_rules(chosen, lm_weight, merger, parsed.source.sides)
 
+        if self._rules_component.facts.get("in_order"):
+            settings = narrowed(settings)
         pruned, pop_limits = plan_effort(parsed.source, _best_estimates(ranked), settings)
         merger = with_room(merger, len(pruned.edges) + pop_limits.sum())
         rule_words = self._new_rule_words(parsed, rules)

@@ -5,16 +5,32 @@ inside and outside estimates when the language model has seen each rule only out
 the effort does not change with the scale of the weights. `plan_effort` is called once a search, before cube pruning.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
+from qpd_core.align.bitext import Bitext, crossing_share
 from qpd_core.families.hiero.parsing import SourceForest
 from qpd_core.families.hiero.settings import ChartSettings
 from qpd_core.search.forest import Forest, edge_max_marginals
 
+_NARROWING = 0.4
+_MOST_CROSSING = 0.12
+"""Of links up to ten words apart, 0.06 cross in Multi30k, 0.07 in Europarl and 0.32 in the Tanaka corpus."""
 _RANK_DECAY = 3.0
 """The node with the best max-marginal gets e to this power times the pops of the worst node of the same length."""
 _ROUNDING_SLACK = 0.01
 """The edges of one derivation have equal max-marginals but for rounding, and the threshold must not part them."""
+
+
+def can_be_narrowed(sample: Bitext) -> bool:
+    """Where the languages mostly have one word order, the max-marginals are sure enough for a narrower search."""
+    return crossing_share(sample, reach=10) <= _MOST_CROSSING
+
+
+def narrowed(settings: ChartSettings) -> ChartSettings:
+    edges_per_word = max(1, round(_NARROWING * settings.edges_per_word))
+    return replace(settings, edges_per_word=edges_per_word, pop_limit=round(_NARROWING * settings.pop_limit))
 
 
 def plan_effort(source: SourceForest, label_scores: np.ndarray, settings: ChartSettings) -> tuple[Forest, np.ndarray]:

@@ -69,6 +69,9 @@ class Hiero(System[Parsed]):
         decoded = self.decoder.decode(space, weights, self.chart, k)
         return as_candidates(self.decoder, space, decoded)
 
+    def ranks_alike(self, k: int) -> bool:
+        return True
+
 
 class HieroDependency(Hiero):
     """`hiero-dependency` (Peter, Huck, Ney and Stein 2011), which builds and scores a tree over each translation."""
@@ -138,6 +141,9 @@ class HieroDependency(Hiero):
 
         candidates = as_candidates(self.decoder, space, decoded)
         return candidates._replace(features=np.column_stack(features), scores=scores, heads=heads).best(k)
+
+    def ranks_alike(self, k: int) -> bool:
+        return k <= self.tree_settings.rerank_size
 
     def _tree_building(self, weights: np.ndarray) -> TreeBuilding:
         """The weights of the trees as the search wants them. What the settings forbid scores minus infinity."""

@@ -5,10 +5,12 @@ import numpy as np
 import pytest
 
 from qpd_core import InputError
+from qpd_core.align.bitext import Bitext, crossing_share
 from qpd_core.align.corpus import align_pairs, combined
 from qpd_core.align.settings import AlignmentSettings
 from qpd_core.align.symmetrise import alignment_scores
 from qpd_core.align.thot_aligner import Direction, train_direction
+from qpd_core.base.arrays.ragged import from_rows
 from tests.support import toy
 from tests.support.toy_links import false_links, missed_links
 
@@ -86,3 +88,17 @@ def test_error_rate_counts_possible_links_for_precision_only():
     links = [(0, 0), (2, 2), (3, 3)]
     scores = alignment_scores([(links, (sure, possible))])
     assert scores == pytest.approx({"precision": 200 / 3, "recall": 50, "aer": 40})
+
+
+def test_the_share_of_crossing_links_equals_brute_force():
+    pairs = toy.random_pairs(60)
+    sources, targets = (from_rows(range(len(pair[side])) for pair in pairs) for side in (0, 1))
+    links = [from_rows([link[side] for link in pair.links] for pair in pairs) for side in (0, 1)]
+    crosses = [
+        j > other_j
+        for pair in pairs
+        for i, j in pair.links
+        for other_i, other_j in pair.links
+        if 0 < other_i - i <= 2 and j != other_j
+    ]
+    assert 0 < crossing_share(Bitext(sources, targets, *links), reach=2) == sum(crosses) / len(crosses)

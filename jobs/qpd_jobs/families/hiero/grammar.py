@@ -13,6 +13,7 @@ import pyarrow.compute as pc
 from qpd_core.base.arrays.ragged import from_arrow, take, to_padded
 from qpd_core.base.component import ComponentWriter
 from qpd_core.families.hiero.components import rules_component, sides_component
+from qpd_core.families.hiero.effort import can_be_narrowed
 from qpd_core.families.hiero.grammar import RuleBatch, stored_features
 from qpd_core.families.hiero.occurrences import SHARES
 from qpd_core.families.hiero.pruning import is_frequent
@@ -21,8 +22,10 @@ from qpd_core.families.phrase.index import PackedIndex, find_phrases, pack_index
 from qpd_core.families.phrase.table import TRANSLATION_SCORES, link_type
 from qpd_core.lm.fragments import left_context
 from qpd_core.lm.model import LanguageModel
+from qpd_jobs.corpus.inputs import read_bitext
 from qpd_jobs.families.hiero.rule_sides import Extraction, Symbols, open_sides, read_amounts
 from qpd_jobs.run import Run
+from qpd_schemas.corpus import CORPUS
 from qpd_schemas.families.hiero import RULES
 from qpd_schemas.language_model import TARGET_WORDS
 
@@ -38,6 +41,9 @@ def compile_grammar(run: Run, extraction: Extraction) -> None:
         if extraction.compact:
             rules = CompiledRules(*map(np.concatenate, zip(*batches, strict=True)))
             _write_compact(writer, run, extraction, rules)
+            if extraction.min_count > 0:  # A small grammar is quick without a narrower search.
+                sample = read_bitext(run, components, run.table(CORPUS).partitions()[0], every=1)
+                writer.facts["in_order"] = can_be_narrowed(sample)
         else:
             sources, _ = open_sides(run, extraction.grammar)
             write_exact_rules(writer, batches, phrase_count(sources.index))

@@ -51,6 +51,6 @@ class RescoringSettings:
     """One network is trained for each view. `forward` and `backward` predict the target from the left and from the
     right, and the inverse views predict the source. Name fewer to train and translate faster."""
 
-    list_size: Annotated[int, Ge(1)] = 200
+    list_size: Annotated[int, Ge(1)] = 100
     """The number of translations that are rescored for each sentence. `combined` takes half from each of its members.
     Lower it for speed."""

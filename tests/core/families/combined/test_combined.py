@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -47,6 +48,25 @@ def test_the_list_is_the_union_of_the_members(toy_run):
         return {translation.text for translation in best_translations(model, name, LINES[0], k)}
 
     assert texts("combined", 10) == texts("hiero", 5) | texts("phrase", 5)
+
+
+def test_weights_that_lack_a_feature_rank_as_if_it_were_not_there(toy_run):
+    model = open_model(toy_run)
+    tuned = model.description.systems["combined"]
+    older = {name: weight for name, weight in tuned.weights.items() if not name.endswith("_consensus")}
+    systems = model.description.systems | {"combined": replace(tuned, weights=older)}
+    older_model = replace(model, description=replace(model.description, systems=systems))
+    for translation in best_translations(older_model, "combined", LINES[0], 5):
+        assert 0 < translation.features["hiero_consensus"] <= 1
+        score = sum(weight * translation.features[name] for name, weight in older.items())
+        assert translation.score == pytest.approx(score, abs=1e-3)
+
+
+@pytest.mark.parametrize("name", ["phrase", "hiero", "hiero-dependency", "latent-em", "combined"])
+def test_confidence_is_the_same_whether_it_is_asked_for_before_or_after_the_search(toy_run, name):
+    translator = Translator(toy_run, name)
+    before, after = ([best.to_json() for (best,) in translator.stream(LINES, assess=flag)] for flag in (True, False))
+    assert before == after
 
 
 def test_a_round_that_only_ranks_again_lists_what_a_search_would(toy_run):
