@@ -96,6 +96,7 @@ class Method:
     """
 
     def __init__(self, declaration: Callable[..., Any]) -> None:
+        self._declaring_module = declaration.__module__
         self._implementations: dict[type, Callable[..., Any]] = {}
 
         @overload(declaration, jit_options=_INLINED, strict=False)
@@ -108,7 +109,9 @@ class Method:
 
         def register(function: Function) -> Function:
             self._implementations[owner_class] = function
-            _implementing_modules[owner_class].add(function.__module__)
+            # Callers import the declaring module anyway. Other kernels' keys must not depend on whether it is loaded.
+            if function.__module__ != self._declaring_module:
+                _implementing_modules[owner_class].add(function.__module__)
             return function
 
         return register

@@ -87,6 +87,9 @@ class PhraseRerank(System[Decoded]):
         paths = best_paths(space.lattice, score_edges(space.lattice, weights), k)
         return candidates_of(self.decoder, space, paths)
 
+    def ranks_alike(self, k: int) -> bool:
+        return True
+
     @classmethod
     def space_table(cls) -> "Table":
         from qpd_schemas.families.dependency import LATTICES

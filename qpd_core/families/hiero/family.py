@@ -30,8 +30,8 @@ HIERARCHICAL = Family(
     kept_mergeable={"rule_pruning": RulePruningSettings.with_whole_tables},
     presets={
         "fast": {"chart": {"edges_per_word": 40, "pop_limit": 30}},
-        # A sentence has twice the tokens, or six times, and they move less.
-        "subwords": {"chart": {"edges_per_word": 50, "pop_limit": 50}},
+        # A sentence has twice the tokens, or six times, and they move less. They give far more rules.
+        "subwords": {"chart": {"edges_per_word": 50, "pop_limit": 50}, "rule_pruning": {"min_count": 0.3}},
         "characters": {"chart": {"edges_per_word": 50, "pop_limit": 50, "max_span": 10}},
         "paper": {"chart": {"edges_per_word": 10_000, "pop_limit": 1000}},
     },

@@ -180,6 +180,29 @@ def test_a_new_kernel_can_call_one_that_was_loaded_from_the_cache(folder):
     assert run(folder, ["linked"]) == {"values": {"linked": 3}, "compiled": [], "imported_compiler": False}
 
 
+WITH_RAGGED = """
+from qpd_core.base.arrays.ragged import from_rows, row_count
+from qpd_core.base.jit import kernel
+
+@kernel
+def count(ragged):
+    return row_count(ragged)
+
+def call():
+    count(from_rows([[1]]))
+    call.stats = count.stats
+"""
+WITH_METHODS = CALLER.format(statement="import qpd_core.base.arrays.packed_rows", expression="1")
+
+
+def test_a_kernel_is_not_compiled_again_because_another_module_has_methods_for_its_arguments(folder):
+    for name, code in (("ragged", WITH_RAGGED), ("methods", WITH_METHODS)):
+        (folder / "outside" / name).mkdir()
+        (folder / "outside" / name / "caller.py").write_text(code)
+    assert run(folder, ["ragged"])["compiled"] == ["ragged"]
+    assert run(folder, ["methods", "ragged"])["compiled"] == ["methods"]
+
+
 def test_the_cache_survives_a_move_new_times_and_edits_that_no_kernel_can_see(folder):
     for path in folder.rglob("*.py"):
         os.utime(path, (1e9, 1e9))

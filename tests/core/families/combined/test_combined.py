@@ -62,7 +62,7 @@ def test_weights_that_lack_a_feature_rank_as_if_it_were_not_there(toy_run):
         assert translation.score == pytest.approx(score, abs=1e-3)
 
 
-@pytest.mark.parametrize("name", ["phrase", "hiero", "hiero-dependency", "latent-em", "combined"])
+@pytest.mark.parametrize("name", ["phrase", "qpd-target", "hiero-dependency", "latent-em", "combined"])
 def test_confidence_is_the_same_whether_it_is_asked_for_before_or_after_the_search(toy_run, name):
     translator = Translator(toy_run, name)
     before, after = ([best.to_json() for (best,) in translator.stream(LINES, assess=flag)] for flag in (True, False))
