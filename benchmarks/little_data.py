@@ -32,8 +32,11 @@ def little_data(
     sizes: Sizes = f"500,2000,{ALL}",
     transformer: Annotated[bool, typer.Option(help="Also train the Transformer, for the same CPU time.")] = True,
 ) -> None:
-    """Train as `qpd train SOURCE TARGET` does on evenly spaced pairs of a corpus, and score the test set."""
-    header = ["Pairs", "Units", "System", "BLEU", "chrF", "CPU min", "Of that, choosing"]
+    """Train as `qpd train SOURCE TARGET` does on evenly spaced pairs of a corpus, and score the test set.
+
+    Training is the whole run but for translating the test set.
+    """
+    header = ["Pairs", "Units", "System", "BLEU", "chrF", "Whole run, CPU min", "Training", "Of that, choosing"]
     if transformer:
         header += ["Transformer: BLEU", "Transformer: chrF"]
     print_markdown(header, (_point(Corpus(corpus), size, transformer) for size in sizes.split(",")))
@@ -69,7 +72,9 @@ def _point(corpus: Corpus, size: str, with_transformer: bool) -> Row:
     folder, files = _train_by_default(corpus, size)
     record = json.loads((folder / "run.json").read_bytes())
     steps = recorded_steps(folder)
-    minutes = sum(step["cpu_seconds"] for step in steps.values()) / 60
+    whole_minutes = sum(step["cpu_seconds"] for step in steps.values()) / 60
+    testing = [step for name, step in steps.items() if name.startswith("Translate-") and name.endswith("-test")]
+    minutes = whole_minutes - sum(step["cpu_seconds"] for step in testing) / 60
     system = Translator(folder).systems[0]
     scores = json.loads((folder / "scores.json").read_bytes())[system]["test"]
     pieces = record["settings"]["subwords"]["pieces"]
@@ -79,6 +84,7 @@ def _point(corpus: Corpus, size: str, with_transformer: bool) -> Row:
         f"`{system}`",
         scores["bleu"],
         scores["chrf"],
+        f"{whole_minutes:.1f}",
         f"{minutes:.1f}",
         f"{steps['ChooseUnits']['cpu_seconds'] / 60:.1f}",
     ]

@@ -59,9 +59,9 @@ def crossing_share(bitext: Bitext, reach: int) -> float:
         if not is_near.any():
             break
         jumps = (targets[apart:] - targets[:-apart])[is_near & (distances > 0)]
-        pairs += np.count_nonzero(jumps)
-        crossing += np.count_nonzero(jumps < 0)
-    return float(crossing / max(pairs, 1))
+        pairs += int(np.count_nonzero(jumps))
+        crossing += int(np.count_nonzero(jumps < 0))
+    return crossing / max(pairs, 1)
 
 
 def link_places(bitext: Bitext) -> tuple[np.ndarray, np.ndarray]:

@@ -106,6 +106,8 @@ class _CalleeCompiler(Compiler):
 class _CalleeLibrary(JITCodeLibrary):
     """Code to link into callers. Numba would optimise it and emit its machine code, and then do both again in each."""
 
+    _final_module: llvm.ModuleRef
+
     def _optimize_functions(self, module: llvm.ModuleRef) -> None:
         module.data_layout = self._codegen._data_layout
         for function in module.functions:

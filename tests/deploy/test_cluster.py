@@ -16,6 +16,8 @@ from tests.support.experiments import QPD, RAW_TEXT, contents, qpd, write_experi
 from tests.support.processes import CHECKOUT, free_port, is_listening, running, wait_for
 
 STANDALONE = [sys.executable, CHECKOUT / "deploy/standalone.py"]
+SHORT_LIVED_JAVA = {"JAVA_TOOL_OPTIONS": "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC"}
+"""These JVMs end before an optimising compiler would repay its work."""
 
 
 @pytest.fixture(scope="module")
@@ -41,7 +43,8 @@ def standalone(s3, tmp_path_factory):
     """The master's address, and the three daemons."""
     folder = tmp_path_factory.mktemp("cluster")
     port = free_port()
-    homeless = os.environ | {"HOME": "/dev/null/home", "TMPDIR": str(tmp_path_factory.mktemp("workers"))}
+    no_home = {"HOME": "/dev/null/home", "TMPDIR": str(tmp_path_factory.mktemp("workers"))}
+    homeless = os.environ | SHORT_LIVED_JAVA | no_home
     master = subprocess.check_output([*STANDALONE, "start", folder, "--port", str(port)], env=homeless, text=True)
     daemons = [psutil.Process(pid) for pid, _ in json.loads((folder / "processes.json").read_text())]
     yield master.strip(), daemons
@@ -114,5 +117,5 @@ def submit(master, *arguments):
     programs = os.path.dirname(sys.executable)
     variables = {"PATH": f"{programs}:{os.environ['PATH']}", "SPARK_LOCAL_IP": "127.0.0.1"}
     command = ["spark-submit", "--master", master, CHECKOUT / "jobs/submit.py", *arguments]
-    done = subprocess.run(command, env=os.environ | variables, capture_output=True, text=True)
+    done = subprocess.run(command, env=os.environ | SHORT_LIVED_JAVA | variables, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr

@@ -63,7 +63,8 @@ class ChartSettings:
     have many plausible translations. The model keeps only so many: 200 of each side for `hiero`."""
     edges_per_word: Annotated[int, Ge(1)] = 200
     """How many edges of the source forest are searched, for each word of the sentence. The best are kept, as judged
-    before the language model scores words in context. Lower it for speed, and raise it for fewer search errors."""
+    before the language model scores words in context. Lower it for speed, and raise it for fewer search errors. A
+    compact model of languages with one word order takes two fifths of it, and of `pop_limit`."""
     pop_limit: Annotated[int, Ge(0)] = 200
     """How many candidates cube pruning pops for the average span, besides one for each edge. Long spans and those on
     good derivations get more. Lower it for speed, and raise it for fewer search errors."""
