@@ -89,12 +89,14 @@ def _point(corpus: Corpus, size: str, with_transformer: bool) -> Row:
         f"{steps['ChooseUnits']['cpu_seconds'] / 60:.1f}",
     ]
     if with_transformer:
-        from benchmarks.transformer_peer import train_on_files  # It imports torch.
+        # These import the packages of the extra `benchmarks`.
+        from benchmarks.transformer_engine import Engine
+        from benchmarks.transformer_peer import train_on_files
 
         peer = train_on_files(
             corpus.work / f"transformer-on-{size}", files["source"], files["target"], round(minutes, 1)
         )
-        translations = peer.translate(corpus.sources("test"))
+        translations = Engine(peer, "float32").translate(corpus.sources("test"), batch_size=32)
         row += [corpus.test_quality(translations).bleu, chrf(translations, corpus.targets("test"))]
     return row
 

@@ -5,7 +5,8 @@
     targets, links, features = compact.pairs(rows)
 
 Pairs are chosen by their worth, as phrase pairs are in `families/phrase/pruning.py`. A treelet's size and whether it
-has a wildcard stand in for a phrase's length. Every word keeps its best translation.
+has a wildcard stand in for a phrase's length. Every word keeps its best translation. Treelets get the larger room
+whatever the word order is, since the smaller one cost 0.3 dev BLEU from English to German.
 """
 
 from itertools import pairwise
@@ -68,7 +69,7 @@ class CompactTable(NamedTuple):
 
 def compact_table(table: TreeletTable, lm_words: np.ndarray, ngrams: NgramModel) -> CompactTable:
     """The table must have some pairs. `lm_words` has the language model's number for each target word."""
-    rows = np.flatnonzero(choose_pairs(_worth(table, lm_words, ngrams), in_order=True))
+    rows = np.flatnonzero(choose_pairs(_worth(table, lm_words, ngrams), in_order=False))
     keys = table.sources[rows]
     first_pairs = run_starts(keys, SOURCE_WIDTH)
     sources = keys[first_pairs[:-1]]
