@@ -19,7 +19,9 @@ _HEURISTICS = {
     "grow-diag-final-and": _FINAL_AND,
     "union": _UNION,
 }
-_FORWARD, _BACKWARD, _TAKEN = 1, 2, 4
+_FORWARD = 1
+_BACKWARD = 2
+_TAKEN = 4
 """The bits of a cell of a pair's grid."""
 
 

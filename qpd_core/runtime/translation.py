@@ -178,12 +178,6 @@ def best_combinations(searched: Sequence[tuple[int, Candidates]], k: int) -> lis
     return [pieces for _, pieces in best]
 
 
-def join_by_rank(choices: Sequence[Sequence[str]], k: int) -> list[str]:
-    """Up to `k` distinct texts. The n-th joins the n-th choice for each segment, or the last if there are fewer."""
-    texts = ("".join(ranked[min(rank, len(ranked) - 1)] for ranked in choices) for rank in range(k))
-    return list(dict.fromkeys(texts))
-
-
 def _moved(phrase: Phrase, source_offset: int, target_offset: int, phrase_offset: int) -> Phrase:
     words = phrase.words
     if words:

@@ -163,7 +163,7 @@ def test_close_spellings_get_characters_which_remember_whole_words_first(tmp_pat
     def sentence(extra=()):
         return ["".join(made_up_word(chance, 2)) for _ in range(3)] + list(extra)
 
-    sentences = [sentence(["und"] * (number % 3 == 0)) for number in range(300)]
+    sentences = [sentence(["und"] if number % 3 == 0 else []) for number in range(300)]
     pairs = [(old_spelling(" ".join(words)).replace("und", "et"), " ".join(words)) for words in sentences]
     write_corpus(tmp_path, pairs)
     path = write_experiment(

@@ -22,7 +22,7 @@ LEAST_FEATURE_VALUE = 0.01
 """The feature value of the least likely dependency that was seen. One that was not seen has 0."""
 
 # The last columns of the keys of a distribution that has a lexical weight.
-_DIRECTION, _PARENT_WORD, _CHILD_WORD = -3, -2, -1
+_DIRECTION, _PARENT_WORD, _CHILD_WORD = range(-3, 0)
 
 
 class Arcs(NamedTuple):

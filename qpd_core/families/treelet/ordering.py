@@ -42,7 +42,7 @@ from qpd_core.search.hypergraph import NONE
 MEMO_ENTRY = np.dtype([("key", "i8"), ("start", "i4"), ("end", "i4")])
 """The list of an unordered subtree. A key of 0 marks a free slot."""
 _EMPTY_LIST = (0, 0)
-_MEMBER_SEED, _CONSTRAINT_SEED, _SLOT_SEED = 1, 2, 3
+_MEMBER_SEED, _CONSTRAINT_SEED, _SLOT_SEED = range(1, 4)
 
 
 class Orderer(NamedTuple):
