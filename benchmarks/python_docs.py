@@ -18,7 +18,8 @@ def documentation_pairs(source: str, target: str) -> tuple[Pairs, Pairs]:
     tutorial: Pairs = []
     others: Pairs = []
     with tempfile.TemporaryDirectory() as folder, tarfile.open(ARCHIVE) as archive:
-        archive.extractall(folder, filter="data")
+        archive.extraction_filter = getattr(tarfile, "data_filter", None)  # Python has it from 3.11.4 on.
+        archive.extractall(folder)
         for path in sorted(Path(folder).rglob("*.po")):
             pairs = read_pairs(BilingualFile(str(path), source, target))
             chosen = tutorial if path.parent.name == "tutorial" else others

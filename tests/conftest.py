@@ -1,6 +1,5 @@
 import os
 import shutil
-import tarfile
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -16,6 +15,7 @@ from qpd_pipelines.steps.families.hiero import StructureModel, TreeModel
 from qpd_pipelines.steps.families.treelet import AgreementModel, OrderModel, TreeletTable
 from tests.support import toy
 from tests.support.experiments import RAW_TEXT, experiment
+from tests.support.stored_runs import unpack
 
 SHARED = Path(__file__).parent.parent.parent / "shared"
 ALL_SYSTEMS = list(SYSTEMS)
@@ -68,10 +68,7 @@ def cluster():
 @pytest.fixture(scope="session")
 def released_run(tmp_path_factory):
     """The run that the first release stored, which costs no training. Tests must not change it."""
-    folder = tmp_path_factory.mktemp("released")
-    with tarfile.open(Path(__file__).with_name("stored") / "format-1.tar.xz") as archive:
-        archive.extractall(folder, filter="data")
-    return folder / "run"
+    return unpack(1, tmp_path_factory.mktemp("released")) / "run"
 
 
 @pytest.fixture

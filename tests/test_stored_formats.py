@@ -2,9 +2,7 @@
 
 import json
 import shutil
-import tarfile
 from collections import Counter
-from pathlib import Path
 
 import pytest
 
@@ -19,14 +17,8 @@ from qpd_pipelines.inspection.tables import Tables
 from qpd_pipelines.running import plan
 from qpd_schemas import FORMAT_VERSION
 from tests.support.experiments import rows
+from tests.support.stored_runs import unpack
 from tests.support.toy import without_articles
-
-
-def unpack(version, folder):
-    """A run of every system of its time on 60 model-written pairs of raw text, with its inputs."""
-    with tarfile.open(Path(__file__).with_name("stored") / f"format-{version}.tar.xz") as archive:
-        archive.extractall(folder, filter="data")
-    return folder
 
 
 @pytest.fixture(scope="module", params=range(1, FORMAT_VERSION + 1))
