@@ -70,6 +70,7 @@ def test_a_users_task_runs_under_luigid_beside_a_second_run_on_the_same_output(t
     worker += ["--experiment", path, "--folder", folder, "--date", day]
     worker += ["--workers", 2, "--scheduler-host", "127.0.0.1", "--scheduler-port", port]
     worker += ["--worker-wait-interval", 0.05, "--worker-wait-jitter", 0]
+    worker += ["--lock-pid-dir", folder / "locks"]  # Luigi's usual folder may belong to another user.
     search_path = [str(CHECKOUT / "deploy/schedule"), *filter(None, [os.environ.get("PYTHONPATH")])]
     variables = os.environ | {"PYTHONPATH": os.pathsep.join(search_path)}
     worker_log = folder / "worker.log"

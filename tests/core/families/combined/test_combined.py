@@ -123,5 +123,5 @@ def test_tuning_heeds_a_second_reference(toy_run, tmp_path):
 
     # A tuner that saw only the unrelated reference would have measured a far lower BLEU than sacrebleu does.
     steps = json.loads((copy / "run/run.json").read_bytes())["steps"]
-    round_bleus = [step["facts"]["dev_bleu"] for name, step in steps.items() if name.startswith("Round-combined-")]
-    assert max(round_bleus) == pytest.approx(scores["bleu"], abs=0.01)
+    kept_round = steps[f"Round-combined-{steps['Tune-combined']['facts']['kept']}"]
+    assert kept_round["facts"]["dev_bleu"] == pytest.approx(scores["bleu"], abs=0.01)
