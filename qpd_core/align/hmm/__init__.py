@@ -3,6 +3,7 @@
     words.py         the hashes that stand for a word, its prefixes and its suffix
     parameters.py    the expected counts of a pass, and the table in which the next pass looks them up
     lexicon.py       how well two words translate each other
+    grids.py         the same for all the words of each pair
     jumps.py         how far the next link lies from the last
     trellis.py       the forward-backward algorithm
     posteriors.py    the probability of each link of a pair, in each direction

@@ -13,13 +13,14 @@ import pyarrow as pa
 
 from qpd_core.align.aligner import Sentences
 from qpd_core.align.hmm.expectation import Pass, count_words, expected_counts
-from qpd_core.align.hmm.lexicon import Lexicon, lexicon_of, lifts_of
+from qpd_core.align.hmm.grids import grid_of, grids_of, is_alignable, parts_of
+from qpd_core.align.hmm.lexicon import lexicon_of
 from qpd_core.align.hmm.parameters import SLOT, fill_table, keys_of, recurring, slots_for
-from qpd_core.align.hmm.posteriors import Model, is_alignable, model_of, posteriors_of
+from qpd_core.align.hmm.posteriors import Model, model_of, posteriors_of
 from qpd_core.align.hmm.words import SOURCE, TARGET, WHOLE, Batch, encode
 from qpd_core.align.symmetrise import Links
 from qpd_core.base.arrays.counts import Counts, merge
-from qpd_core.base.arrays.ragged import row_count
+from qpd_core.base.arrays.ragged import Ragged, row_count
 from qpd_core.base.in_order import map_in_order
 from qpd_core.base.jit import kernel
 
@@ -56,7 +57,9 @@ class HmmAligner:
 
     def links(self, sources: Sentences, targets: Sentences) -> tuple[Links, Links]:
         batch = encode(sources, targets)
-        best_sources, best_targets = _best_links(model_of(self.table, batch), batch, _THRESHOLD)
+        model = model_of(self.table, batch)
+        choices = [_best_links(model, part, grids_of(model.lexicon, part), _THRESHOLD) for part in parts_of(batch)]
+        best_sources, best_targets = map(np.concatenate, zip(*choices, strict=True))
         forward = Links.from_choices(best_sources, batch[TARGET].sentences.offsets).reversed()
         return forward, Links.from_choices(best_targets, batch[SOURCE].sentences.offsets)
 
@@ -67,7 +70,9 @@ class HmmAligner:
         generated = 1 - given
         rows = batch[generated].sentences.values
         lifts = lexicon.words[generated].null_lifts[rows]
-        _fill_single_lifts(lexicon, batch, given, lifts)
+        grids = grids_of(lexicon, batch)
+        has_given_word = np.diff(grids.offsets) > 0
+        lifts[has_given_word] = grids.values["forward" if given == SOURCE else "backward"]
         return np.minimum(lifts / lexicon.words[generated].rarities[rows, WHOLE], 1.0, dtype=float)
 
 
@@ -89,7 +94,7 @@ def table_of(pieces: Iterable[Counts]) -> np.ndarray:
 
 
 @kernel
-def _best_links(model: Model, batch: Batch, threshold: float) -> tuple[np.ndarray, np.ndarray]:
+def _best_links(model: Model, batch: Batch, grids: Ragged, threshold: float) -> tuple[np.ndarray, np.ndarray]:
     """The position that each target word links to, and each source word. It is -1 if none passes the threshold."""
     sources, targets = batch[SOURCE].sentences, batch[TARGET].sentences
     best_sources = np.full(len(targets.values), -1, np.int32)
@@ -97,9 +102,9 @@ def _best_links(model: Model, batch: Batch, threshold: float) -> tuple[np.ndarra
     source_bests = np.full(len(sources.values), 2 * threshold, np.float32)
     target_bests = np.full(len(targets.values), 2 * threshold, np.float32)
     for pair in range(row_count(sources)):
-        if not is_alignable(batch, pair):
+        if not is_alignable(grids, pair):
             continue
-        forward, backward = posteriors_of(model, batch, pair, True)
+        forward, backward = posteriors_of(model, batch, pair, grid_of(grids, batch, pair), True)
         for i, source in enumerate(range(sources.offsets[pair], sources.offsets[pair + 1])):
             for j, target in enumerate(range(targets.offsets[pair], targets.offsets[pair + 1])):
                 both = forward.links[j, i] + backward.links[i, j]
@@ -110,11 +115,3 @@ def _best_links(model: Model, batch: Batch, threshold: float) -> tuple[np.ndarra
                     target_bests[target] = both
                     best_sources[target] = i
     return best_sources, best_targets
-
-
-@kernel
-def _fill_single_lifts(lexicon: Lexicon, batch: Batch, given: int, lifts: np.ndarray) -> None:
-    """For pairs of one word each. The lift of a pair with an empty side is left as it is."""
-    for pair in range(len(lifts)):
-        if is_alignable(batch, pair):
-            lifts[pair] = lifts_of(lexicon, batch, pair)[given][0, 0]

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qpd_core.align.hmm import jumps
+from qpd_core.align.hmm.grids import grid_of, grids_of, is_alignable, parts_of
 from qpd_core.align.hmm.lexicon import spelling_key
 from qpd_core.align.hmm.parameters import (
     FIRST_JUMP,
@@ -26,12 +27,12 @@ from qpd_core.align.hmm.parameters import (
     total_key,
     word_key,
 )
-from qpd_core.align.hmm.posteriors import Model, is_alignable, model_of, posteriors_of, with_wall
+from qpd_core.align.hmm.posteriors import Model, model_of, posteriors_of, with_wall
 from qpd_core.align.hmm.trellis import Posteriors
-from qpd_core.align.hmm.words import LIKENESSES, SOURCE, TARGET, VIEWS, WHOLE, Batch, likeness
+from qpd_core.align.hmm.words import LIKENESSES, SOURCE, TARGET, VIEWS, WHOLE, Batch
 from qpd_core.base.arrays.counts import Counts, count
 from qpd_core.base.arrays.hashing import mix, slot_of
-from qpd_core.base.arrays.ragged import row, row_count
+from qpd_core.base.arrays.ragged import Ragged, row, row_count
 from qpd_core.base.jit import inline, kernel
 
 _AMOUNT = 2
@@ -74,8 +75,8 @@ def count_words(batch: Batch) -> Counts:
 def expected_counts(table: np.ndarray, batch: Batch, this_pass: Pass) -> Counts:
     model = model_of(table, batch)
     tally = _empty_tally(batch)
-    links = _count_pairs(model, batch, this_pass, tally)
-    return _as_counts(model, batch, tally, links)
+    links = [_count_pairs(model, part, grids_of(model.lexicon, part), this_pass, tally) for part in parts_of(batch)]
+    return _as_counts(model, batch, tally, np.concatenate(links))
 
 
 def _empty_tally(batch: Batch) -> _Tally:
@@ -90,20 +91,21 @@ def _as_counts(model: Model, batch: Batch, tally: _Tally, links: np.ndarray) -> 
 
 
 @kernel
-def _count_pairs(model: Model, batch: Batch, this_pass: Pass, tally: _Tally) -> np.ndarray:
+def _count_pairs(model: Model, batch: Batch, grids: Ragged, this_pass: Pass, tally: _Tally) -> np.ndarray:
     """Fill the tally. Returns int32[links, 3]: a source word, a target word, and the amount of a link between them."""
     links = np.empty((0, 3), np.int32)
     link_count = 0
     for pair in range(row_count(batch[SOURCE].sentences)):
-        if not is_alignable(batch, pair):
+        if not is_alignable(grids, pair):
             continue
-        forward, backward = posteriors_of(model, batch, pair, this_pass.use_jumps)
+        grid = grid_of(grids, batch, pair)
+        forward, backward = posteriors_of(model, batch, pair, grid, this_pass.use_jumps)
         agreed = _agreed(forward, backward)
         _tally_words(tally.words[SOURCE], row(batch[SOURCE].sentences, pair), agreed, backward)
         _tally_words(tally.words[TARGET], row(batch[TARGET].sentences, pair), agreed.T, forward)
         _tally_jumps(tally.words[SOURCE], with_wall(batch[SOURCE], pair), forward)
         _tally_jumps(tally.words[TARGET], with_wall(batch[TARGET], pair), backward)
-        _tally_spellings(tally.spellings, batch, pair, agreed)
+        _tally_spellings(tally.spellings, grid, agreed)
         if link_count + agreed.size > len(links):
             links = np.concatenate((links, np.empty((len(links) + agreed.size, 3), np.int32)))
         link_count += _sample_links(model, batch, pair, agreed, this_pass, links[link_count:])
@@ -145,12 +147,10 @@ def _tally_jumps(tally: np.ndarray, words: np.ndarray, posteriors: Posteriors) -
 
 
 @kernel
-def _tally_spellings(tally: np.ndarray, batch: Batch, pair: int, agreed: np.ndarray) -> None:
-    source_spellings = batch[SOURCE].spellings[row(batch[SOURCE].sentences, pair)]
-    target_spellings = batch[TARGET].spellings[row(batch[TARGET].sentences, pair)]
-    for i, source in enumerate(source_spellings):
-        for j, target in enumerate(target_spellings):
-            alike = likeness(source, target)
+def _tally_spellings(tally: np.ndarray, grid: np.ndarray, agreed: np.ndarray) -> None:
+    for i in range(grid.shape[0]):
+        for j in range(grid.shape[1]):
+            alike = grid[i, j]["likeness"]
             tally[alike, SEEN] += ONE
             tally[alike, LINKED] += agreed[i, j]
 

@@ -25,14 +25,18 @@ from qpd_core.align.hmm.words import (
     likeness,
 )
 from qpd_core.base.arrays.hashing import slot_of
-from qpd_core.base.arrays.ragged import row
 from qpd_core.base.jit import inline, kernel
+
+CELL = np.dtype([("forward", "f4"), ("backward", "f4"), ("likeness", "i4")])
+"""What is known of a source word with a target word. `forward` is the lift of the target word by the source word."""
 
 _SMOOTHING = np.float32(4)
 """A view trusts its own counts as much as the coarser view once it has had this many links."""
 _ALIKE = 6
 _LIFT_OF_ALIKE = 10
 """Before any training, the lift of words whose likeness is at least `_ALIKE`."""
+_LEAST_LIFT = np.float32(1e-7)
+"""Lower ones would change no link, and lead to subnormal numbers, which some processors take far longer over."""
 _ONCE = np.float32(1)
 _HALF = np.float32(0.5)
 
@@ -71,71 +75,54 @@ def lexicon_of(table: np.ndarray, batch: Batch) -> Lexicon:
 
 
 @kernel
-def lifts_of(lexicon: Lexicon, batch: Batch, pair: int) -> tuple[np.ndarray, np.ndarray]:
-    """float32[targets, sources] for generating the target words, and [sources, targets] for the source words."""
-    sources = row(batch[SOURCE].sentences, pair)
-    targets = row(batch[TARGET].sentences, pair)
-    links = _link_counts(lexicon.table, batch[SOURCE].views[sources], batch[TARGET].views[targets])
-    spelling_lifts = np.empty((len(sources), len(targets)), np.float32)
-    for i, source in enumerate(sources):
-        for j, target in enumerate(targets):
-            alike = likeness(batch[SOURCE].spellings[source], batch[TARGET].spellings[target])
-            spelling_lifts[i, j] = lexicon.spelling_lifts[alike]
-
-    forward = np.empty((len(targets), len(sources)), np.float32)
-    backward = np.empty((len(sources), len(targets)), np.float32)
+def score_partners(lexicon: Lexicon, batch: Batch, source: int, targets: np.ndarray, cells: np.ndarray) -> None:
+    """Set `cells[target]` for one source word and each of these target words."""
+    source_side, target_side = batch
     source_words, target_words = lexicon.words
-    for i, source in enumerate(sources):
-        for j, target in enumerate(targets):
-            start = spelling_lifts[i, j]
-            forward[j, i] = _lift(links, i, j, start, source_words.trusts, source, target_words.rarities, target)
-            backward[i, j] = _lift(links, i, j, start, target_words.trusts, target, source_words.rarities, source)
-    return forward, backward
+    links = _link_counts(lexicon.table, source_side.views[source], target_side.views, targets)
+    for index, target in enumerate(targets):
+        cell = cells[target]
+        cell["likeness"] = likeness(source_side.spellings[source], target_side.spellings[target])
+        start = lexicon.spelling_lifts[cell["likeness"]]
+        cell["forward"] = _lift(links, index, start, source_words.trusts, source, target_words.rarities, target)
+        cell["backward"] = _lift(links, index, start, target_words.trusts, target, source_words.rarities, source)
 
 
 @inline
 def _lift(
-    links: np.ndarray,
-    i: int,
-    j: int,
-    start: np.float32,
-    trusts: np.ndarray,
-    given: int,
-    rarities: np.ndarray,
-    word: int,
+    links: np.ndarray, index: int, start: np.float32, trusts: np.ndarray, given: int, rarities: np.ndarray, word: int
 ) -> np.float32:
-    """The lift of `word` by the word `given`, smoothed from view to view."""
+    """The lift of `word` by the word `given`, smoothed from view to view. `index` is their row of `links`."""
 
     def smoothed(view: int, coarser: np.float32) -> np.float32:
-        return (links[i, j, view] * rarities[word, view] + _SMOOTHING * coarser) * trusts[given, view]
+        return (links[index, view] * rarities[word, view] + _SMOOTHING * coarser) * trusts[given, view]
 
     ends = _HALF * (smoothed(SUFFIX, start) + smoothed(SHORT_PREFIX, start))
-    return smoothed(WHOLE, smoothed(LONG_PREFIX, ends))
+    return max(smoothed(WHOLE, smoothed(LONG_PREFIX, ends)), _LEAST_LIFT)
 
 
 @kernel
-def _link_counts(table: np.ndarray, source_views: np.ndarray, target_views: np.ndarray) -> np.ndarray:
-    """float32[sources, targets, VIEWS]"""
-    links = np.empty((len(source_views), len(target_views), VIEWS), np.float32)
-    keys = np.empty(links.shape, np.int64)
-    for i in range(len(source_views)):
-        for j in range(len(target_views)):
-            for view in range(VIEWS):
-                keys[i, j, view] = pair_key(source_views[i, view], target_views[j, view])
+def _link_counts(
+    table: np.ndarray, source_views: np.ndarray, target_views: np.ndarray, targets: np.ndarray
+) -> np.ndarray:
+    """float32[targets, VIEWS]"""
+    keys = np.empty(len(targets) * VIEWS, np.int64)
+    for index, target in enumerate(targets):
+        for view in range(VIEWS):
+            keys[index * VIEWS + view] = pair_key(source_views[view], target_views[target, view])
 
     # A loop with no branch lets the processor overlap the cache misses, and settles all keys whose slot is empty.
-    flat_keys: np.ndarray = keys.ravel()
-    flat_links = links.ravel()
-    unsettled = np.empty(len(flat_keys), np.int64)
+    links = np.empty(len(keys), np.float32)
+    unsettled = np.empty(len(keys), np.int64)
     unsettled_count = 0
-    for index, key in enumerate(flat_keys):
+    for index, key in enumerate(keys):
         slot = table[np.uint64(slot_of(key, len(table)))]
-        flat_links[index] = slot["count"]
+        links[index] = slot["count"]
         unsettled[np.uint64(unsettled_count)] = index
         unsettled_count += (slot["check"] != np.int32(key)) & (slot["count"] > 0)
     for index in unsettled[:unsettled_count]:
-        flat_links[index] = look_up(table, flat_keys[index])
-    return links
+        links[index] = look_up(table, keys[index])
+    return links.reshape(len(targets), VIEWS)
 
 
 @kernel

@@ -5,14 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from qpd_core.align.hmm.jumps import jump_weights, transitions_of
-from qpd_core.align.hmm.lexicon import Lexicon, lexicon_of, lifts_of
+from qpd_core.align.hmm.lexicon import Lexicon, lexicon_of
 from qpd_core.align.hmm.trellis import Posteriors, forward_backward, model_1
 from qpd_core.align.hmm.words import SOURCE, TARGET, WALL, Batch, Side
 from qpd_core.base.arrays.ragged import row
-from qpd_core.base.jit import inline, kernel
-
-LONGEST_SENTENCE = 1000
-"""In words. A pair with a longer side is left out of training, and gets no links."""
+from qpd_core.base.jit import kernel
 
 
 class Model(NamedTuple):
@@ -28,31 +25,27 @@ def model_of(table: np.ndarray, batch: Batch) -> Model:
     return Model(lexicon_of(table, batch), jumps)
 
 
-@inline
-def length_of(side: Side, pair: int) -> int:
-    return side.sentences.offsets[pair + 1] - side.sentences.offsets[pair]
-
-
-@inline
-def is_alignable(batch: Batch, pair: int) -> bool:
-    source_length = length_of(batch[SOURCE], pair)
-    target_length = length_of(batch[TARGET], pair)
-    return min(source_length, target_length) > 0 and max(source_length, target_length) <= LONGEST_SENTENCE
-
-
 @kernel
 def with_wall(side: Side, pair: int) -> np.ndarray:
     """The word at each position of a sentence."""
-    words = np.full(length_of(side, pair) + 1, WALL, np.int32)
+    words = np.full(len(row(side.sentences, pair)) + 1, WALL, np.int32)
     for position, word in enumerate(row(side.sentences, pair)):
         words[position + 1] = word
     return words
 
 
 @kernel
-def posteriors_of(model: Model, batch: Batch, pair: int, use_jumps: bool) -> tuple[Posteriors, Posteriors]:
+def posteriors_of(
+    model: Model, batch: Batch, pair: int, grid: np.ndarray, use_jumps: bool
+) -> tuple[Posteriors, Posteriors]:
     """By the side that is given: the forward direction, and then the backward one."""
-    forward_lifts, backward_lifts = lifts_of(model.lexicon, batch, pair)
+    sources, targets = grid.shape
+    forward_lifts = np.empty((targets, sources), np.float32)
+    backward_lifts = np.empty((sources, targets), np.float32)
+    for i in range(sources):
+        for j in range(targets):
+            forward_lifts[j, i] = grid[i, j]["forward"]
+            backward_lifts[i, j] = grid[i, j]["backward"]
     return (
         _one_direction(model, batch, pair, SOURCE, forward_lifts, use_jumps),
         _one_direction(model, batch, pair, TARGET, backward_lifts, use_jumps),
