@@ -26,6 +26,8 @@ def untagged(heads: list[int]) -> Tree:
 @functools.lru_cache(maxsize=1 << 16)
 def is_punctuation(word: str) -> bool:
     """Unicode calls the backtick a symbol, but treebanks use it as a quotation mark."""
+    if word.isalnum():
+        return False
     return all(unicodedata.category(letter).startswith("P") or letter == "`" for letter in word)
 
 

@@ -54,10 +54,10 @@ _EVERYWHERE = {
     # Tasks already fill the cores.
     "spark.executorEnv.OMP_NUM_THREADS": "1",
     "spark.executorEnv.OPENBLAS_NUM_THREADS": "1",
-    # NumPy's AVX-512 sort is four times slower than its AVX2 one on AMD's Zen 4, and sorting is most of counting.
-    "spark.executorEnv.NPY_DISABLE_CPU_FEATURES": "X86_V4 AVX512_ICL AVX512_SPR",
     **{f"spark.executorEnv.{name}": value for name, value in allocator.ENVIRONMENT.items()},
 }
+_WITHOUT_AVX_512 = {"spark.executorEnv.NPY_DISABLE_CPU_FEATURES": "X86_V4 AVX512_ICL AVX512_SPR"}
+"""Sorting is much of counting. With AVX-512, NumPy sorts twice as fast on Intel, but four times slower on AMD Zen 4."""
 _ON_ONE_MACHINE = {
     "spark.driver.bindAddress": "127.0.0.1",
     "spark.driver.host": "127.0.0.1",
@@ -155,7 +155,10 @@ class Cluster:
             master = "local[*]"
         if master:
             properties["spark.master"] = master
-        if master and _MASTER_ON_THIS_MACHINE.match(master):
+        is_on_this_machine = bool(master and _MASTER_ON_THIS_MACHINE.match(master))
+        if not (is_on_this_machine and _is_intel()):
+            properties |= _WITHOUT_AVX_512
+        if is_on_this_machine:
             properties |= _ON_ONE_MACHINE
             os.environ.setdefault("SPARK_LOCAL_IP", "127.0.0.1")
         properties |= self.settings.conf
@@ -230,6 +233,12 @@ def shuffled_bytes() -> int:
     """All that this process's Spark has written to shuffles. It starts no Spark."""
     context = spark_internals.active_context()
     return 0 if context is None else spark_internals.total_shuffle_write(context)
+
+
+def _is_intel() -> bool:
+    """Only Linux is asked."""
+    description = Path("/proc/cpuinfo")
+    return description.exists() and "GenuineIntel" in description.read_text()
 
 
 def _stages_of_active_jobs(tracker: "StatusTracker") -> Iterator["SparkStageInfo"]:
