@@ -57,9 +57,11 @@ CONFIGURATION_ORDER: tuple[Configuration, ...] = (
     "c-command",
 )
 """The order in which the paper's tables add them."""
+PAPERS_MODEL = replace(AS_PUBLISHED, min_posterior=QuasiSettings.min_posterior, mask_numbers=False)
+"""On the same text and the same candidate links as our own."""
 IMPROVEMENTS = {
-    "as published": AS_PUBLISHED,
-    "with posteriors": replace(AS_PUBLISHED, decoding="posterior"),
+    "the paper's model": PAPERS_MODEL,
+    "with posteriors": replace(PAPERS_MODEL, decoding="posterior"),
     "and jumps": QuasiSettings(start="ibm4", agreement=False),
     "and agreement": QuasiSettings(start="ibm4"),
     "and from eflomal (the default)": QuasiSettings(),
@@ -92,7 +94,7 @@ def configurations(size: Size, start: SeedMethod = "ibm4") -> None:
 def _growing_grammars(pairs: Sequence[Seeded], folder: Path, start: SeedMethod) -> Iterator[Row]:
     for count in range(len(CONFIGURATION_ORDER) + 1):
         allowed = CONFIGURATION_ORDER[:count]
-        settings = replace(AS_PUBLISHED, start=start, configurations=allowed)
+        settings = replace(PAPERS_MODEL, start=start, configurations=allowed)
         aligner = train_quasi(pairs[:-HELD_OUT_PAIRS], folder, settings, forward_only=True)
         cross_entropy = aligner.cross_entropy(pairs[-HELD_OUT_PAIRS:])
         error_rates = _error_rates(aligner.align(pairs[:GOLD_PAIRS]))

@@ -33,6 +33,12 @@ class Timeline(NamedTuple):
     def seconds_on_one_core(self) -> float:
         return self.serial_seconds + sum(map(sum, self.stages))
 
+    def within(self, cpu_seconds: float) -> "Timeline":
+        """With the tasks shortened to fit the run's CPU time. On a shared machine they also wait for a core."""
+        task_seconds = self.seconds_on_one_core - self.serial_seconds
+        share = min(max(cpu_seconds - self.serial_seconds, 0) / task_seconds, 1)
+        return self._replace(stages=[[share * seconds for seconds in pieces] for pieces in self.stages])
+
     def seconds_on(self, cores: int) -> float:
         """A stage waits for the one before it. Each piece goes in turn to the core that is free first."""
         total = self.serial_seconds
@@ -46,15 +52,17 @@ class Timeline(NamedTuple):
 
 def parallelism(
     events: Annotated[Path, typer.Argument(help="The folder that `spark.eventLog.dir` named. It is not compressed.")],
-    run: Annotated[Path | None, typer.Argument(help="The run, to count the time before Spark started too.")] = None,
+    run: Annotated[
+        Path | None, typer.Argument(help="The run, for its CPU time and the time before Spark started.")
+    ] = None,
 ) -> None:
     """Show a run's serial share, and its expected speed-up over one core."""
     timeline = timeline_of(_read_events(events))
     if run:
-        unlogged = (
-            sum(step["seconds"] for step in usage_by_kind(recorded_steps(run)).values()) - timeline.logged_seconds
-        )
+        usages = usage_by_kind(recorded_steps(run)).values()
+        unlogged = sum(usage["seconds"] for usage in usages) - timeline.logged_seconds
         timeline = timeline._replace(serial_seconds=timeline.serial_seconds + max(unlogged, 0))
+        timeline = timeline.within(sum(usage["cpu_seconds"] for usage in usages))
     one_core = timeline.seconds_on_one_core
     print(f"Of {one_core:,.0f} s on one core, {timeline.serial_seconds / one_core:.1%} are serial.")
     rows = []

@@ -162,3 +162,5 @@ def test_a_speed_up_is_held_back_by_the_driver_and_by_the_longest_task():
     timeline = timeline_of(events)
     assert (timeline.serial_seconds, timeline.seconds_on_one_core) == (5, 29)
     assert [timeline.seconds_on(cores) for cores in (1, 2, 16)] == [29, 19, 5 + 2 + 6]
+    assert timeline.within(cpu_seconds=17).seconds_on(16) == 5 + 1 + 3
+    assert timeline.within(cpu_seconds=40) == timeline

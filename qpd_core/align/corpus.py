@@ -25,6 +25,7 @@ from threadpoolctl import threadpool_limits
 from qpd_core.align.aligner import Aligner, SentencePair
 from qpd_core.align.hmm.aligner import HmmAligner, train_hmm
 from qpd_core.align.hmm.words import encode
+from qpd_core.align.masking import mask_numbers
 from qpd_core.align.quasi.aligner import DIRECTIONS, Aligned, DirectedLinks, QuasiAligner, Seeded
 from qpd_core.align.quasi.start import start_aligner
 from qpd_core.align.settings import HMM, QUASI, AlignmentSettings, QuasiSettings, SeedMethod, Symmetrisation
@@ -71,6 +72,8 @@ def seed_pairs(
     pairs: Sequence[SentencePair], trees: GivenTrees, settings: AlignmentSettings, folder: Path
 ) -> list[Seeded]:
     """Give each pair its seed links and its trees, inducing any that are not given. The aligners stay in the folder."""
+    if settings.masks_numbers:
+        pairs = [(list(map(mask_numbers, source)), list(map(mask_numbers, target))) for source, target in pairs]
     links = _directed_links(pairs, settings, folder)
     side_trees = [given or () for given in trees]
     with _two_processes() as processes:

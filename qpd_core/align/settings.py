@@ -51,9 +51,14 @@ class QuasiSettings:
     max_length: Annotated[int, Ge(1), Le(100)] = 80
     """The most words on either side of a pair that the grammar aligns. A longer pair keeps its seed links, and is
     counted in the log. Lower it to save time, which is at least cubic in the length."""
+    mask_numbers: bool = False
+    """Whether the grammar and the aligner that it starts from see each number of two or more digits as so many hash
+    signs. Turn it on to follow the paper."""
 
 
-AS_PUBLISHED = QuasiSettings(start="ibm4", agreement=False, jumps=False, decoding="viterbi")
+AS_PUBLISHED = QuasiSettings(
+    start="ibm4", agreement=False, jumps=False, decoding="viterbi", min_posterior=0.0, mask_numbers=True
+)
 """The model of Smith and Eisner (2006), with none of our additions."""
 
 
@@ -83,3 +88,7 @@ class AlignmentSettings:
         if self.method == QUASI:
             return self.quasi_synchronous.start
         return self.method or HMM
+
+    @property
+    def masks_numbers(self) -> bool:
+        return self.method == QUASI and self.quasi_synchronous.mask_numbers

@@ -46,6 +46,16 @@ def preset_sections(preset: str) -> dict[str, Mapping[str, Any]]:
     return {name: values for family in FAMILIES for name, values in family.presets.get(preset, {}).items()}
 
 
+def preset_search(preset: str) -> dict[str, Mapping[str, Any]]:
+    """Those of a preset's values that can still be given to a trained model."""
+    fixed = {key for family in FAMILIES for key in family.fixed_by_tuning}
+    changes = {}
+    for name, values in preset_sections(preset).items():
+        if name in SEARCH_SECTIONS:
+            changes[name] = {key: value for key, value in values.items() if f"{name}.{key}" not in fixed}
+    return dict(changes)
+
+
 def with_bases(names: Iterable[str]) -> list[str]:
     """These systems and those that they build on, in an order that they can be tuned in."""
     wanted = set(names)

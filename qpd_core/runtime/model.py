@@ -10,7 +10,7 @@ from typing import Any
 
 from qpd_core.base.component import read_versioned_json, write_json
 from qpd_core.base.errors import InputError
-from qpd_core.families.registry import SYSTEMS, preset_sections, refinements_of, search_settings
+from qpd_core.families.registry import SYSTEMS, preset_search, refinements_of, search_settings
 from qpd_core.system.components import Components
 from qpd_core.system.description import MODEL_FILE, Description, Tuned
 from qpd_core.system.settings import SearchSettings
@@ -60,10 +60,8 @@ class Model:
         return self.with_settings(self.description.search.with_changes(changes))
 
     def with_preset(self, preset: str) -> "Model":
-        """What a preset says about training comes too late, and is passed over."""
-        sections = self.description.search.sections
-        changes = {name: values for name, values in preset_sections(preset).items() if name in sections}
-        return self.with_search(**changes)
+        """What a preset says about training or about features comes too late, and is passed over."""
+        return self.with_search(**preset_search(preset))
 
     def verify(self) -> None:
         """Check every file against its hash."""

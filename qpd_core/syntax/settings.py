@@ -46,3 +46,6 @@ class InductionSettings:
     sample_words: Annotated[int, Ge(1)] = 200_000
     """The tagger and the grammar learn from a sample of about this many words, in one process. Raise it to let them
     see more of a large corpus, at a cost in time that grows in proportion."""
+    content_heads: bool = True
+    """Whether EM is steered away from trees in which function words are heads. Turn it off for the plain EM of Gimpel
+    and Smith (2014), whose trees are worse."""

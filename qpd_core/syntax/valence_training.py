@@ -32,7 +32,7 @@ def induce_grammar(
     sample = _short_sentences(sentences, settings.grammar_length)
     grammar = normalised(_convex_counts(sample, len(is_closed_class)))
     text = from_rows(sample)
-    head_penalties = np.where(is_closed_class, FUNCTION_WORD_AS_HEAD, 1.0)
+    head_penalties = np.where(is_closed_class & settings.content_heads, FUNCTION_WORD_AS_HEAD, 1.0)
     for _ in range(settings.grammar_iterations):
         grammar.roots[:] *= head_penalties
         grammar.decisions[..., GO_ON] *= head_penalties[:, None]

@@ -60,6 +60,8 @@ class Family:
     """Those that its systems read. A model keeps them."""
     fixed_on_update: Sequence[str] = ()
     """The training sections, or each `section.key`, that shape its counts. A run which extends another keeps them."""
+    fixed_by_tuning: Sequence[str] = ()
+    """Each `section.key` of its search that changes what the features mean. No preset changes it in a trained model."""
     kept_mergeable: Mapping[str, Callable[[Any], Any]] = field(default_factory=dict)
     """For a training section whose defaults may drop counts: how a scheduled run changes it, to keep them all."""
     presets: Mapping[str, Mapping[str, Mapping[str, Any]]] = field(default_factory=dict)

@@ -6,12 +6,15 @@ import sacrebleu
 
 from qpd_core import InputError, Translator
 from qpd_core.formats.trees import lift
+from qpd_core.lm.dependency import MODEL_FEATURES
+from qpd_core.runtime.model import open_model
 from qpd_core.tune.pool import best_of_each
 from qpd_jobs.decoding.tuning import read_lists
 from qpd_pipelines import train
 from qpd_pipelines.experiment import load_experiment
 from qpd_pipelines.experiment.writing import to_toml
 from qpd_pipelines.running import plan, run_steps
+from qpd_pipelines.steps.alignment import Alignments
 from qpd_pipelines.steps.stages import Stage
 from qpd_pipelines.steps.syntax import Trees
 from qpd_pipelines.steps.tuning import Round
@@ -160,6 +163,39 @@ def test_the_dependency_model_can_rerank_by_a_parse_of_the_output(copy):
         assert sum(value * each.weights[name] for name, value in each.features.items()) == pytest.approx(
             each.score, abs=1e-3
         )
+
+
+def test_the_dependency_model_can_rerank_by_both_trees(copy):
+    tree_building = {"language_model": "rerank-both", "rerank_size": 9}
+    parser = {"target": {"method": "induced"}}
+    train(experiment(copy, systems=["hiero-dependency"], tree_building=tree_building, parser=parser))
+    model = open_model(copy / "run")
+
+    def features_by_text(language_model):
+        translator = Translator(model.with_search(tree_building={"language_model": language_model}), "hiero-dependency")
+        return {each.text: each.features for each in next(translator.stream(["kato verda hundo vidas ."], nbest=9))}
+
+    built, parsed, both = map(features_by_text, ("rerank", "rerank-parsed", "rerank-both"))
+    assert len(both) == 9
+    for text, features in both.items():
+        assert features == built[text] | {f"parsed_{name}": parsed[text][name] for name in MODEL_FEATURES}
+
+
+def test_an_aligner_that_masks_numbers_links_those_that_it_has_never_seen(tmp_path):
+    """Each number is new, and differs from its translation."""
+    pairs = toy.toy_pairs(150)
+    targets = [[*pair.target, str(5000 + line)] for line, pair in enumerate(pairs)]
+    sources = [[*pair.source, str(100_000 + 37 * line)] for line, pair in enumerate(pairs)]
+    toy.write_lines(tmp_path / "text.eo", map(" ".join, sources))
+    toy.write_lines(tmp_path / "text.en", map(" ".join, targets))
+    text = {"source": "text.eo", "target": "text.en"}
+    aligner = {"method": "quasi-synchronous", "quasi_synchronous": {"start": "hmm", "mask_numbers": True}}
+    run_steps([Alignments(experiment(tmp_path, train=text, dev=None, test=None, aligner=aligner))])
+
+    words = (tmp_path / "run/parts/quasi_synchronous_aligner/forward.txt").read_text().split()
+    assert [word for word in words if not word.isalpha()] == ["######", "."]
+    for pair, row in zip(pairs, rows(tmp_path / "run", "alignments"), strict=True):
+        assert row["links"][-1] == {"source": len(pair.source), "target": len(pair.target)}
 
 
 def test_the_quasi_synchronous_aligner_gives_links_and_target_trees(toy_folder, tmp_path):

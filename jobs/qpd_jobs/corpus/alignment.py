@@ -21,7 +21,7 @@ from qpd_core.align.settings import HMM, AlignmentSettings
 from qpd_core.align.symmetrise import Links, symmetrise
 from qpd_core.align.thot_aligner import ThotAligner, sentence_pairs, train_direction
 from qpd_jobs.corpus.hmm_alignment import HMM_ALIGNER, open_hmm_aligner, train_hmm_aligner
-from qpd_jobs.corpus.inputs import corpus_partitions
+from qpd_jobs.corpus.inputs import corpus_partitions, read_for_aligning
 from qpd_jobs.corpus.text_method import began_in_format_1
 from qpd_jobs.corpus.tokenising import given_with
 from qpd_jobs.engine.cluster import Cluster
@@ -48,7 +48,7 @@ def settings_for(run: Run, settings: AlignmentSettings) -> AlignmentSettings:
 def train_aligners(cluster: Cluster, run: Run, settings: AlignmentSettings) -> dict[str, int]:
     """Returns facts for the manifest."""
     if settings.seed_method == HMM:
-        return train_hmm_aligner(cluster, run)
+        return train_hmm_aligner(cluster, run, settings)
     # Spark may run a task twice at once, so each attempt writes a draft, and the driver adopts the one that won.
     drafts = cluster.map(partial(_train, run, settings), DIRECTED_ALIGNERS, "Training the aligners")
     for component, draft in zip(DIRECTED_ALIGNERS, drafts, strict=True):
@@ -110,7 +110,7 @@ def sample_pairs(run: Run, words: int) -> Iterator[tuple[StoredTable, int, np.nd
 
 def _train(run: Run, settings: AlignmentSettings, component: str) -> str:
     """Returns the name of its draft."""
-    pairs = _read_sample(run, settings.sample_words)
+    pairs = _read_sample(run, settings)
     if component == BACKWARD_ALIGNER:
         pairs = ((target, source) for source, target in pairs)
     with run.write_draft(component) as writer:
@@ -118,9 +118,9 @@ def _train(run: Run, settings: AlignmentSettings, component: str) -> str:
     return writer.folder.name
 
 
-def _read_sample(run: Run, words: int) -> Iterator[SentencePair]:
-    for table, partition, rows in sample_pairs(run, words):
-        text = table.read(partition, ["source", "target"]).take(rows)
+def _read_sample(run: Run, settings: AlignmentSettings) -> Iterator[SentencePair]:
+    for table, partition, rows in sample_pairs(run, settings.sample_words):
+        text = read_for_aligning(table, partition, settings).take(rows)
         yield from sentence_pairs(text["source"], text["target"])
 
 

@@ -24,8 +24,10 @@ from qpd_core.align.hmm.parameters import (
     slots_for,
 )
 from qpd_core.align.hmm.words import encode
+from qpd_core.align.settings import AlignmentSettings
 from qpd_core.base.arrays.counts import Counts, merge
 from qpd_jobs.corpus.earlier import earlier_counts
+from qpd_jobs.corpus.inputs import read_for_aligning
 from qpd_jobs.engine.cluster import Cluster
 from qpd_jobs.engine.counting import Bucket, Earlier, count_partitions, even_buckets, exchange
 from qpd_jobs.engine.sampling import word_count
@@ -42,7 +44,7 @@ _SMALL_CORPUS = 300_000
 """In source words."""
 
 
-def train_hmm_aligner(cluster: Cluster, run: Run) -> dict[str, int]:
+def train_hmm_aligner(cluster: Cluster, run: Run, settings: AlignmentSettings) -> dict[str, int]:
     """Write the table and the component. Returns the number of passes and that of the parameters."""
     extends = run.previous is not None and run.previous.has_component(HMM_ALIGNER)
     partitions = run.new_partitions() if extends else run.table(CORPUS).partitions()
@@ -54,7 +56,7 @@ def train_hmm_aligner(cluster: Cluster, run: Run) -> dict[str, int]:
         key_count += 2 * run.previous.table(ALIGNER_COUNTS).row_count()
 
     def run_pass(this_pass: Pass | None, label: str, *, is_last: bool = False) -> int:
-        counts = count_partitions(cluster, cluster.deal(partitions), partial(_count, run, this_pass), earlier)
+        counts = count_partitions(cluster, cluster.deal(partitions), partial(_count, run, settings, this_pass), earlier)
         buckets = exchange(counts, [even_buckets(cluster, key_count if this_pass or extends else 0)])
         run.table(ALIGNER_COUNTS).place.remove()
         size = sum(cluster.finish(partial(_write_bucket, run, is_last), buckets, label))
@@ -79,9 +81,11 @@ def _count_tokens(run: Run, partitions: Sequence[int]) -> int:
     return sum(word_count(run.table(CORPUS).read(partition, ["source"])["source"]) for partition in partitions)
 
 
-def _count(run: Run, this_pass: Pass | None, partitions: Sequence[int], _every: int) -> list[Counts]:
+def _count(
+    run: Run, settings: AlignmentSettings, this_pass: Pass | None, partitions: Sequence[int], _every: int
+) -> list[Counts]:
     """With no pass, only the words are counted."""
-    texts = (run.table(CORPUS).read(partition, ["source", "target"]) for partition in partitions)
+    texts = (read_for_aligning(run.table(CORPUS), partition, settings) for partition in partitions)
     batches = (encode(text["source"], text["target"]) for text in texts)
     if this_pass is None:
         return [merge([count_words(batch) for batch in batches])]

@@ -9,8 +9,11 @@ import numpy as np
 import pyarrow as pa
 
 from qpd_core.align.bitext import Bitext
+from qpd_core.align.masking import mask_numbers
+from qpd_core.align.settings import AlignmentSettings
 from qpd_core.base.arrays.ragged import Ragged, from_arrow
 from qpd_core.system.components import Components
+from qpd_core.text.processor import SIDES
 from qpd_jobs.engine.tables import StoredTable, TablePartition
 from qpd_jobs.run import Run
 from qpd_schemas.corpus import ALIGNMENTS, CORPUS, MONOLINGUAL
@@ -50,3 +53,13 @@ def target_text_partitions(run: Run) -> list[TablePartition]:
 
 def _partitions_of(table: StoredTable) -> list[TablePartition]:
     return [(table, partition) for partition in table.partitions()]
+
+
+def read_for_aligning(table: StoredTable, partition: int, settings: AlignmentSettings) -> pa.Table:
+    """A partition of a corpus, with its words as the aligner is to see them."""
+    text = table.read(partition)
+    if settings.masks_numbers:
+        for side in SIDES:
+            masked = [mask_numbers(line) for line in text[side].to_pylist()]
+            text = text.set_column(text.column_names.index(side), side, pa.array(masked, text[side].type))
+    return text

@@ -23,6 +23,7 @@ from qpd_core.base.watching import tracked
 from qpd_core.formats.links import Link
 from qpd_core.formats.trees import Tree
 from qpd_jobs.corpus.alignment import link_column, open_aligner, sample_pairs, write_links
+from qpd_jobs.corpus.inputs import read_for_aligning
 from qpd_jobs.corpus.syntax import trees_of
 from qpd_jobs.engine.cluster import Cluster
 from qpd_jobs.run import Run
@@ -46,13 +47,13 @@ def train_quasi_aligner(cluster: Cluster, run: Run, settings: AlignmentSettings)
 
     def batches() -> Iterator[list[Seeded]]:
         for partition, rows in sample:
-            yield _read_seeded(run, partition, rows)
+            yield _read_seeded(run, settings, partition, rows)
 
     aligner = start_aligner(batches, open_aligner(run, settings), quasi)
     history = []
     for _ in tracked(range(quasi.iterations)):
         _save(run, aligner)  # The tasks read the current parameters from the component.
-        counts = cluster.map_partitions(partial(_expect, run, quasi), sample, "Training the grammar")
+        counts = cluster.map_partitions(partial(_expect, run, settings), sample, "Training the grammar")
         aligner, log_likelihoods = aligner.maximised(counts)
         history.append(dict(zip(DIRECTIONS, log_likelihoods, strict=True)))
     _save(run, aligner)
@@ -75,7 +76,7 @@ def _seed(run: Run, settings: AlignmentSettings, sides_from_files: Collection[st
     all_source_trees = trees_of(run, "source", partitions, use_given="source" in sides_from_files)
     all_target_trees = trees_of(run, "target", partitions, use_given="target" in sides_from_files)
     for partition, source_trees, target_trees in zip(partitions, all_source_trees, all_target_trees, strict=True):
-        text = run.table(CORPUS).read(partition)
+        text = read_for_aligning(run.table(CORPUS), partition, settings)
         forward, backward = aligner.links(text["source"], text["target"])
         columns = {
             "shard": text["shard"],
@@ -90,10 +91,12 @@ def _seed(run: Run, settings: AlignmentSettings, sides_from_files: Collection[st
         run.table(ALIGNER_SEEDS).write(partition, columns)
 
 
-def _expect(run: Run, settings: QuasiSettings, sample: list[tuple[int, np.ndarray]]) -> np.ndarray:
+def _expect(run: Run, settings: AlignmentSettings, sample: list[tuple[int, np.ndarray]]) -> np.ndarray:
     """The sum of the expected counts of some partitions' sampled rows."""
-    aligner = _load(run, settings)
-    counts = (aligner.expect(aligner.encode(_read_seeded(run, partition, rows))) for partition, rows in sample)
+    aligner = _load(run, settings.quasi_synchronous)
+    counts = (
+        aligner.expect(aligner.encode(_read_seeded(run, settings, partition, rows))) for partition, rows in sample
+    )
     return sum(counts, np.zeros(1, np.int64))
 
 
@@ -101,7 +104,7 @@ def _align(run: Run, settings: AlignmentSettings, partitions: Sequence[int]) -> 
     aligner = _load(run, settings.quasi_synchronous)
     tally: Counter[str] = Counter()
     for partition in partitions:
-        aligned = aligner.align(_read_seeded(run, partition))
+        aligned = aligner.align(_read_seeded(run, settings, partition))
         forward = Links.of([pair.links[FORWARD] for pair in aligned])
         backward = Links.of([pair.links[BACKWARD] for pair in aligned])
         tally["links"] += write_links(run, partition, (forward, backward), settings)
@@ -118,9 +121,9 @@ def _align(run: Run, settings: AlignmentSettings, partitions: Sequence[int]) -> 
     return tally
 
 
-def _read_seeded(run: Run, partition: int, rows: np.ndarray | None = None) -> list[Seeded]:
+def _read_seeded(run: Run, settings: AlignmentSettings, partition: int, rows: np.ndarray | None = None) -> list[Seeded]:
     """These rows of a partition, or else all of them."""
-    text = run.table(CORPUS).read(partition)
+    text = read_for_aligning(run.table(CORPUS), partition, settings)
     seeds = run.table(ALIGNER_SEEDS).read(partition)
     if rows is not None:
         text = text.take(rows)

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from qpd_core.formats.trees import Tree
     from qpd_core.syntax.parsers import Parser
 
-Method = Literal["induced", "udpipe", "random", "left-branching", "right-branching"]
+Method = Literal["induced", "plain-em", "udpipe", "random", "left-branching", "right-branching"]
 Tokens = list[list[str]]
 """The tokens of each sentence."""
 
@@ -130,8 +130,8 @@ def _make_parser(
     from qpd_core.syntax.settings import UDPIPE_ITERATIONS
     from qpd_core.syntax.training import is_lowercased, read_treebank, train_udpipe
 
-    if method == "induced":
-        return _induce_parser([parsed for parsed in text if parsed.forms], use_given_tags)
+    if method in ("induced", "plain-em"):
+        return _induce_parser([parsed for parsed in text if parsed.forms], use_given_tags, method == "induced")
     if method != "udpipe":
         return BaselineParser(method, seed)
     if treebank is None:
@@ -140,7 +140,7 @@ def _make_parser(
     return train_udpipe(read_treebank(treebank, lowercase=lowercase), UDPIPE_ITERATIONS, udpipe_path)
 
 
-def _induce_parser(text: list["Parsed"], use_given_tags: bool) -> "Parser":
+def _induce_parser(text: list["Parsed"], use_given_tags: bool, content_heads: bool) -> "Parser":
     """Induce from an evenly spaced sample, of up to twice as many words as a training run takes."""
     from qpd_core.formats.trees import NO_TAG
     from qpd_core.syntax.settings import InductionSettings
@@ -149,7 +149,7 @@ def _induce_parser(text: list["Parsed"], use_given_tags: bool) -> "Parser":
     remedy = "Give text, or CoNLL-U with tags."
     if not text:
         raise InputError("There are no sentences to induce a parser from.", remedy)
-    settings = InductionSettings()
+    settings = InductionSettings(content_heads=content_heads)
     sentences = [parsed.words() for parsed in text]
     word_count = sum(len(words) for words in sentences)
     stride = math.ceil(word_count / (2 * settings.sample_words))

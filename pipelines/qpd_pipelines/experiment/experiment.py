@@ -9,13 +9,13 @@
     Experiment        the presets, and the checks across sections
 """
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, TypeVar, cast
 
 from annotated_types import Ge, MinLen
 from pydantic import create_model, field_validator, model_validator
 
-from qpd_core.align.settings import QUASI
+from qpd_core.align.settings import AS_PUBLISHED, QUASI
 from qpd_core.families.registry import (
     BASELINE,
     DEFAULT_SYSTEMS,
@@ -87,8 +87,8 @@ class SharedSettings(SyntaxSettings):
     systems: Annotated[OneOrMore[str], MinLen(1)] = DEFAULT_SYSTEMS
     """The systems to train. The baseline is always trained too, and so is any system that a chosen one starts from."""
     preset: Literal["default", "fast", "paper"] = "default"
-    """Other defaults for the searches. Choose `fast` for narrower and quicker ones, or `paper` for the wider ones of
-    the papers. A key that you set wins over the preset."""
+    """Other defaults. Choose `fast` for narrower and quicker searches, or `paper` for each system as its paper has it.
+    A key that you set wins over the preset."""
     exact_model: bool = False
     """Whether the model keeps every entry of the tables, with its exact scores. By default it is pruned and quantised
     to a small share of that size. Set it to reproduce a paper, or to compare scores with another decoder's."""
@@ -111,6 +111,11 @@ _SHARED_VALUES_OF_UNITS: dict[str, dict[str, Any]] = {
     CHARACTERS: {"tuning": _SHORT_TUNING, "language_model": {"order": 8}, "systems": [BASELINE]},
 }
 """The defaults that the units change, besides those that families declare."""
+_SHARED_VALUES_OF_PAPER = {
+    "exact_model": True,
+    "induction": {"content_heads": False},
+    "aligner": {"quasi_synchronous": asdict(AS_PUBLISHED)},
+}
 _FAMILY_SECTIONS = TRAINING_SECTIONS | SEARCH_SECTIONS
 
 if TYPE_CHECKING:
@@ -189,7 +194,7 @@ class Experiment(AllSettings):
         preset = str(values.get("preset"))
         preset_values: dict[str, Any] = preset_sections(preset)
         if preset == "paper":
-            preset_values["exact_model"] = True
+            preset_values |= _SHARED_VALUES_OF_PAPER
         units = str(values.get("units"))
         unit_values = preset_sections(units) | _SHARED_VALUES_OF_UNITS.get(units, {})
         return _merged(_merged(unit_values, preset_values), values)

@@ -39,9 +39,12 @@ class Aligners(Step):
 
     def settings(self) -> dict[str, Any]:
         aligner = _aligner_settings(self)
-        if aligner.seed_method == HMM:
-            return {"method": HMM}
-        return {"method": aligner.seed_method, "seed": aligner.seed, "sample_words": aligner.sample_words}
+        settings: dict[str, Any] = {"method": aligner.seed_method}
+        if aligner.seed_method != HMM:
+            settings |= {"seed": aligner.seed, "sample_words": aligner.sample_words}
+        if aligner.masks_numbers:
+            settings["mask_numbers"] = True
+        return settings
 
     def products(self) -> list[Product]:
         return [self.store.table(ALIGNER_COUNTS), *(self.store.component(name) for name in alignment.ALIGNERS)]

@@ -77,9 +77,15 @@ def _check_can_extend(experiment: Experiment, previous: Run) -> None:
     previous_settings = {"units": WORDS, **record["settings"]}
     for key in FIXED_SETTINGS:
         names = key.split(".")
-        # A run by an older release lacks the sections that were added since.
-        if names[0] in previous_settings and _value_at(previous_settings, names) != _value_at(settings, names):
+        # A run by an older release lacks the sections and the keys that were added since.
+        if names[0] in previous_settings and _differs(_value_at(previous_settings, names), _value_at(settings, names)):
             raise InputError(f"`{key}` differs from this previous run's.", _REBUILD, previous.location)
+
+
+def _differs(previous: Any, current: Any) -> bool:
+    if isinstance(previous, dict) and isinstance(current, dict):
+        return any(current.get(key) != value for key, value in previous.items())
+    return bool(previous != current)
 
 
 def _value_at(settings: Any, names: list[str]) -> Any:

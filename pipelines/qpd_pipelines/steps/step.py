@@ -8,9 +8,11 @@ A step that finishes writes a manifest, `steps/NAME.json`, with these keys:
     facts                       what `make` returned
     files                       the size of each file that it wrote
 
-It runs again when its settings, its inputs or the sizes of its files differ from the manifest's.
+It runs again when its settings, its inputs or the sizes of its files differ from the manifest's. A key that a section
+has gained since then counts as having had its default, which must therefore keep the old behaviour.
 """
 
+import dataclasses
 import functools
 import hashlib
 import json
@@ -182,7 +184,7 @@ class Step(luigi.Task):
         basis = self._basis()
         if not manifest:
             return "it has not run"
-        changed = _differing_keys(basis["settings"], manifest["settings"])
+        changed = self.settings_changed_since(manifest)
         if not changed and compare_inputs:
             changed = _differing_keys(basis["inputs"], manifest["inputs"])
         if changed:
@@ -191,13 +193,17 @@ class Step(luigi.Task):
             return "its files are missing or altered"
         return None
 
+    def settings_changed_since(self, manifest: Mapping[str, Any]) -> list[str]:
+        """The names of the settings that differ from those of this step's manifest, in this run or another."""
+        current = self.settings()
+        return _differing_keys(_as_json(current), _with_newer_keys(manifest["settings"], current))
+
     def _basis(self) -> dict[str, Any]:
         """All that the products depend on, in the form that a manifest has when it is read back."""
         inputs = {step.name: step.manifest.get("digest") for step in flatten(self.requires())}
         if self.store.previous:
             inputs["the previous run"] = self.previous_manifest.get("digest")
-        settings = json.loads(to_json(self.settings()))
-        return {"format": FORMAT_VERSION, "settings": settings, "inputs": inputs}
+        return {"format": FORMAT_VERSION, "settings": _as_json(self.settings()), "inputs": inputs}
 
     # Running.
 
@@ -267,6 +273,22 @@ class Step(luigi.Task):
         for place in self._product_places():
             sizes.update(place.files())
         return sizes
+
+
+def _as_json(settings: Mapping[str, Any]) -> dict[str, Any]:
+    return dict(json.loads(to_json(settings)))
+
+
+def _with_newer_keys(recorded: Any, current: Any) -> Any:
+    """Recorded settings, with the default of each key that a section of the current ones has gained."""
+    if not isinstance(recorded, dict):
+        return recorded
+    if isinstance(current, dict):
+        return {name: _with_newer_keys(value, current.get(name)) for name, value in recorded.items()}
+    if dataclasses.is_dataclass(current):
+        fields = [field for field in dataclasses.fields(current) if field.default is not dataclasses.MISSING]
+        return _as_json({field.name: field.default for field in fields}) | recorded
+    return recorded
 
 
 def _differing_keys(current: Mapping[str, Any], recorded: Mapping[str, Any]) -> list[str]:

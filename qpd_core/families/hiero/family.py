@@ -7,19 +7,20 @@ from qpd_core.system.family import Family, Plan
 
 def _check_that_translations_can_be_parsed(plan: Plan) -> None:
     """The dependency language model can only judge trees from the parser whose trees it was trained on."""
-    parses_translations = plan.search.section(TreeSettings).language_model == "rerank-parsed"
-    if parses_translations and not plan.has_target_parser:
+    settings = plan.search.section(TreeSettings)
+    if settings.parses_translations and not plan.has_target_parser:
         raise ValueError(
-            "`rerank-parsed` needs the parser that made the training trees, so give [parser.target] a `model`,"
-            ' a `treebank` or `method = "induced"`'
+            f"`{settings.language_model}` needs the parser that made the training trees, so give"
+            ' [parser.target] a `model`, a `treebank` or `method = "induced"`'
         )
 
 
 def _feature_groups() -> dict[str, list[str]]:
     from qpd_core.families.hiero.dependency.trees import TREE_FEATURES
+    from qpd_core.families.hiero.systems import PARSE_FEATURES
     from qpd_core.lm.dependency import MODEL_FEATURES
 
-    return {"tree_building": TREE_FEATURES, "dependency_model": MODEL_FEATURES}
+    return {"tree_building": TREE_FEATURES, "dependency_model": [*MODEL_FEATURES, *PARSE_FEATURES]}
 
 
 HIERARCHICAL = Family(

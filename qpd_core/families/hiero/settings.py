@@ -81,13 +81,21 @@ class TreeSettings:
     tree_features: bool = True
     """Whether the numbers of invalid rules and of left and right merging errors are features. Turn it off to measure
     the dependency language model alone."""
-    language_model: Literal["search", "rerank", "rerank-parsed", "none"] = "search"
+    language_model: Literal["search", "rerank", "rerank-parsed", "rerank-both", "none"] = "search"
     """Where the dependency language model scores trees: inside the `search`, in a `rerank` of the trees that the
-    search built, in a rerank of the trees that the target parser gives (`rerank-parsed`), or nowhere (`none`). Change
-    it to repeat the paper's comparisons."""
+    search built, in a rerank of the trees that the target parser gives (`rerank-parsed`), in a rerank of both trees
+    (`rerank-both`), or nowhere (`none`). Change it to repeat the paper's comparisons."""
     order: Annotated[int, Ge(2), Le(6)] = 3
     """The longest n-gram of the dependency language model, in words, with the head counted as one. Few words have more
     than two children on a side, so there is seldom a reason to raise it."""
     rerank_size: Annotated[int, Ge(1)] = 500
-    """How many translations are reranked, if `language_model` is `rerank` or `rerank-parsed`. Lower it for speed,
-    above all when each must be parsed."""
+    """How many translations are reranked, if `language_model` is a rerank. Lower it for speed, above all when each must
+    be parsed."""
+
+    @property
+    def reranks(self) -> bool:
+        return self.language_model.startswith("rerank")
+
+    @property
+    def parses_translations(self) -> bool:
+        return self.language_model in ("rerank-parsed", "rerank-both")

@@ -32,6 +32,9 @@ from qpd_core.system.settings import SearchSettings
 from qpd_core.system.system import System
 from qpd_core.text.sentence import Sentence
 
+PARSE_FEATURES = [f"parsed_{feature}" for feature in MODEL_FEATURES]
+"""The dependency language model's features of the parser's tree, where those of the search's tree are used too."""
+
 
 class Hiero(System[Parsed]):
     """`hiero` (Chiang 2007). A subclass may decode with another grammar by overriding `grammar` and `chart`."""
@@ -82,11 +85,11 @@ class HieroDependency(Hiero):
 
     @classmethod
     def components_for(cls, settings: SearchSettings) -> tuple[str, ...]:
-        language_model = settings.section(TreeSettings).language_model
+        tree_settings = settings.section(TreeSettings)
         components = [*cls.components, STRUCTURE_MODEL]
-        if language_model != "none":
+        if tree_settings.language_model != "none":
             components.append(TREE_MODEL)
-        if language_model == "rerank-parsed":
+        if tree_settings.parses_translations:
             components.append(TARGET_PARSER)
         return tuple(components)
 
@@ -101,6 +104,8 @@ class HieroDependency(Hiero):
             features += TREE_FEATURES
         if self.tree_settings.language_model != "none":
             features += MODEL_FEATURES
+        if self.tree_settings.language_model == "rerank-both":
+            features += PARSE_FEATURES
         return features
 
     def starting_weights(self) -> list[dict[str, float]]:
@@ -118,8 +123,7 @@ class HieroDependency(Hiero):
 
     def search(self, space: Parsed, weights: np.ndarray, k: int) -> Candidates:
         settings = self.tree_settings
-        reranks = settings.language_model in ("rerank", "rerank-parsed")
-        list_size = max(k, settings.rerank_size) if reranks else k
+        list_size = max(k, settings.rerank_size) if settings.reranks else k
         tree_building = self._tree_building(weights)
         decoded = self.decoder.decode(space, weights[: len(FEATURES)], self.chart, list_size, tree_building)
 
@@ -135,9 +139,12 @@ class HieroDependency(Hiero):
             features += [self._count_invalid_rules(decoded), merging_errors]
         if settings.language_model != "none":
             model_features = self._score_trees(yields.words, heads)
+            if settings.language_model == "rerank-both":
+                parse_features = self._score_trees(yields.words, self._parse_translations(space, yields.words))
+                model_features = np.hstack([model_features, parse_features])
             features.append(model_features)
-            if reranks:
-                scores = scores + model_features @ weights[-len(MODEL_FEATURES) :]
+            if settings.reranks:
+                scores = scores + model_features @ weights[-model_features.shape[1] :]
 
         candidates = as_candidates(self.decoder, space, decoded)
         return candidates._replace(features=np.column_stack(features), scores=scores, heads=heads).best(k)

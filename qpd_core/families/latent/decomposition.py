@@ -84,6 +84,18 @@ class _Links(NamedTuple):
     """int64[target words + 1]"""
 
 
+def without_unaligned_targets(bitext: Bitext) -> Bitext:
+    """The same pairs, with only those target words that have a link."""
+    _, linked_places = link_places(bitext)
+    is_linked = np.zeros(len(bitext.target.values), bool)
+    is_linked[linked_places] = True
+    new_places = offsets_of(is_linked)
+    target = Ragged(bitext.target.values[is_linked], new_places[bitext.target.offsets])
+    links = bitext.target_links
+    positions = new_places[linked_places] - target.offsets[run_numbers(links.offsets)]
+    return bitext._replace(target=target, target_links=Ragged(positions.astype(links.values.dtype), links.offsets))
+
+
 def extract_minimal_rules(settings: MinimalSettings, bitext: Bitext) -> Occurrences:
     return decompose(bitext, settings).occurrences()
 

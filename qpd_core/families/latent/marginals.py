@@ -8,6 +8,8 @@ each remaining edge among its rules. The features are the logarithms of:
     marginal_given_source  that, over the sum for all the rules on the edge
     marginal_given_target  that, over the sum for all the rules in the forest that have its target side
 
+The settings can leave the first as it is, and narrow the last to one span.
+
 A spectral grammar can give negative marginals. Their absolute values are used, as in the authors' system.
 """
 
@@ -20,7 +22,7 @@ from qpd_core.base.arrays.ragged import group_by, offsets_of, row, row_count
 from qpd_core.base.arrays.vectors import dot
 from qpd_core.base.jit import inline, kernel
 from qpd_core.families.hiero.grammar import Grammar
-from qpd_core.families.hiero.parsing import FIRST_GIVEN, START, SourceForest, label_each_edge
+from qpd_core.families.hiero.parsing import FIRST_GIVEN, GLUE, START, SourceForest, label_each_edge
 from qpd_core.families.latent.grammar import WHOLE_SENTENCE, LatentGrammar
 from qpd_core.families.latent.inside_outside import (
     Chart,
@@ -31,6 +33,8 @@ from qpd_core.families.latent.inside_outside import (
     run_outside,
     write_context,
 )
+from qpd_core.families.latent.settings import MinimalChartSettings
+from qpd_core.search.forest import edge_max_marginals
 from qpd_core.search.hypergraph import NONE
 
 MARGINAL_FEATURES = ["marginal", "marginal_given_source", "marginal_given_target"]
@@ -60,7 +64,22 @@ class _RuleUses(NamedTuple):
     """float32[rule uses]"""
 
 
-def find_marginals(model: LatentGrammar, source: SourceForest, min_marginal: float) -> Marginals:
+def find_marginals(model: LatentGrammar, source: SourceForest, settings: MinimalChartSettings) -> Marginals:
+    if settings.glue == "fallback":
+        edges = source.forest.edges
+        unglued = source._replace(forest=source.forest._replace(edges=edges[source.sides[edges["label"]] != ~GLUE]))
+        if _has_derivation(unglued):
+            marginals = _marginals_in(model, unglued, settings)
+            if _has_derivation(marginals.source):  # Pruning may have broken every parse.
+                return marginals
+    return _marginals_in(model, source, settings)
+
+
+def _has_derivation(source: SourceForest) -> bool:
+    return bool(np.isfinite(edge_max_marginals(source.forest)).any())
+
+
+def _marginals_in(model: LatentGrammar, source: SourceForest, settings: MinimalChartSettings) -> Marginals:
     edges = source.forest.edges
     sides = source.sides[edges["label"]]
     node_lengths = source.spans[:, 1] - source.spans[:, 0]
@@ -70,7 +89,7 @@ def find_marginals(model: LatentGrammar, source: SourceForest, min_marginal: flo
     marginals = np.abs(edge_marginals(chart))
 
     # Glue, given spans and single words are never pruned, so that the sentence keeps a translation.
-    kept = np.flatnonzero((marginals >= min_marginal) | (sides < 0) | (edge_lengths == 1))
+    kept = np.flatnonzero((marginals >= settings.min_marginal) | (sides < 0) | (edge_lengths == 1))
     pruned = source._replace(forest=source.forest._replace(edges=edges[kept]))
     uses = _list_rule_uses(model.grammar, kept, sides[kept], marginals[kept])
     _divide_among_rules(model, chart, uses)
@@ -79,7 +98,8 @@ def find_marginals(model: LatentGrammar, source: SourceForest, min_marginal: flo
     makes_x = (sides >= 0) | (sides <= ~FIRST_GIVEN)
     x_nodes = edges["head"][makes_x].max() + 1
     span_marginals = np.column_stack([source.spans, np.abs(node_marginals(chart))])[:x_nodes]
-    return Marginals(label_each_edge(pruned), _features(model.grammar, uses), span_marginals)
+    features = _features(model.grammar, uses, edges["head"][kept], settings)
+    return Marginals(label_each_edge(pruned), features, span_marginals)
 
 
 def _run_inside_outside(
@@ -110,7 +130,8 @@ def _list_rule_uses(grammar: Grammar, edges: np.ndarray, sides: np.ndarray, marg
     return _RuleUses(edges, offsets, rules, np.repeat(marginals, rule_counts))
 
 
-def _features(grammar: Grammar, uses: _RuleUses) -> np.ndarray:
+def _features(grammar: Grammar, uses: _RuleUses, heads: np.ndarray, settings: MinimalChartSettings) -> np.ndarray:
+    """`heads` has the node of each of the uses' edges."""
     marginals = np.maximum(np.abs(uses.marginals), MARGINAL_FLOOR)
     edge_totals = run_sums(marginals, uses.offsets)
     given_source = marginals / edge_totals[run_numbers(uses.offsets)]
@@ -118,10 +139,15 @@ def _features(grammar: Grammar, uses: _RuleUses) -> np.ndarray:
     # A rule from outside the grammar shares its target side with no other, so it gets a negative number of its own.
     unshared = ~np.arange(len(uses.rules))
     targets = np.where(uses.rules == NONE, unshared, grammar.targets.take(uses.rules, mode="clip"))
+    if settings.target_totals == "span":
+        targets = targets.astype(np.int64) * (heads.max() + 1) + heads[run_numbers(uses.offsets)]
     _, target_groups = np.unique(targets, return_inverse=True)
     target_totals = np.bincount(target_groups, marginals)
     given_target = marginals / target_totals[target_groups]
-    return np.log(np.stack([marginals, given_source, given_target], axis=1, dtype=np.float32))
+    features = np.log(np.stack([marginals, given_source, given_target], axis=1, dtype=np.float32))
+    if not settings.log_marginal:
+        features[:, MARGINAL_FEATURES.index("marginal")] = marginals
+    return features
 
 
 @kernel

@@ -25,6 +25,10 @@ class MinimalSettings:
     """The same choice for an unaligned target word. `next` suits words that precede their head, such as English
     articles. Set `none` to follow the paper, though most insertions then compete within the rule `[X1] [X2]`."""
 
+    drop_unaligned: bool = False
+    """Whether unaligned target words are left out of the rules, and so are never written. Set it to follow the authors'
+    system."""
+
 
 @dataclass(frozen=True)
 class MinimalChartSettings(ChartSettings):
@@ -44,6 +48,20 @@ class MinimalChartSettings(ChartSettings):
     min_marginal: Annotated[float, Ge(0)] = 1e-4
     """The latent systems do not search an edge of the forest whose marginal probability is below this. Raise it for
     speed, or set 0 to search every edge, as the paper does."""
+
+    glue: Literal["anywhere", "fallback"] = "anywhere"
+    """Where the latent systems may use glue. With `fallback`, only full parses count if the sentence has any, as in the
+    authors' system. A sentence of more than `max_span` words has none."""
+
+    log_marginal: bool = True
+    """Whether the feature `marginal` is a logarithm. Turn it off for the marginal itself, as in the authors' system."""
+
+    target_totals: Literal["forest", "span"] = "forest"
+    """Over which rules with the same target side `marginal_given_target` is normalised: those of the whole `forest`, or
+    those of the same `span`, as in the authors' system."""
+
+    inverse_probability: bool = True
+    """Whether a rule's relative frequency given its target side is a feature. Turn it off for the paper's baseline."""
 
 
 @dataclass(frozen=True)

@@ -23,6 +23,7 @@ from qpd_core.text.sentence import Sentence
 
 STARTING_SHARE = 0.3
 """The starting weight of `marginal_given_source`, as a share of the language model's."""
+_INVERSE_PROBABILITY = FEATURES.index("source_given_target")
 
 
 class Minimal(Hiero):
@@ -37,6 +38,20 @@ class Minimal(Hiero):
     def chart(self) -> MinimalChartSettings:
         return self.settings.section(MinimalChartSettings)
 
+    @property
+    def features(self) -> list[str]:
+        features = list(FEATURES)
+        if not self.chart.inverse_probability:
+            del features[_INVERSE_PROBABILITY]
+        return features
+
+    def search(self, space: Parsed, weights: np.ndarray, k: int) -> Candidates:
+        if self.chart.inverse_probability:
+            return super().search(space, weights, k)
+        # The decoder computes every feature, so this one gets no weight and is dropped from its output.
+        candidates = super().search(space, np.insert(weights, _INVERSE_PROBABILITY, 0.0), k)
+        return candidates._replace(features=np.delete(candidates.features, _INVERSE_PROBABILITY, axis=1))
+
 
 class _Latent(Minimal):
     """`minimal` with the marginals of a latent grammar. Subclasses differ only in which estimator's they read."""
@@ -46,7 +61,7 @@ class _Latent(Minimal):
 
     @property
     def features(self) -> list[str]:
-        return [*FEATURES, *MARGINAL_FEATURES]
+        return [*super().features, *MARGINAL_FEATURES]
 
     def starting_weights(self) -> list[dict[str, float]]:
         """Those of `minimal`, with some weight moved from a rule's relative frequency to its latent counterpart."""
@@ -60,7 +75,7 @@ class _Latent(Minimal):
     def prepare(self, sentence: Sentence) -> Parsed:
         parsed = super().prepare(sentence)
         grammar = self._latent_grammar.for_sides(parsed.source.sides)
-        marginals = find_marginals(grammar, parsed.source, self.chart.min_marginal)
+        marginals = find_marginals(grammar, parsed.source, self.chart)
         return parsed._replace(
             source=marginals.source, edge_features=marginals.features, span_marginals=marginals.spans
         )

@@ -21,7 +21,16 @@ TREELET = Family(
     fixed_on_update=["treelets"],
     presets={
         "fast": {"treelet_search": {"plans_per_node": 40}},
-        "paper": {"treelet_search": {"admissible": True}},
+        "paper": {
+            "treelet_search": {
+                "admissible": True,
+                "list_size": 12,  # Section 4.2.5
+                "table_limit": 50,  # Section 4.2.6, where these three prune in place of a table limit
+                "min_probability": 0.01,
+                "min_ratio": 0.05,
+                "pairs_per_node": 3,
+            }
+        },
     },
     checks=[_check_one_source_parser],
 )

@@ -8,7 +8,7 @@ import pyarrow as pa
 import pytest
 
 from qpd_core.align.corpus import align_pairs
-from qpd_core.align.hmm import jumps, parameters, trellis
+from qpd_core.align.hmm import grids, jumps, parameters, trellis
 from qpd_core.align.hmm.aligner import table_of, train_hmm
 from qpd_core.align.hmm.expectation import Pass, count_words, expected_counts
 from qpd_core.align.hmm.words import SOURCE, TARGET, WHOLE, encode, likeness
@@ -79,6 +79,21 @@ def test_counts_do_not_depend_on_how_the_corpus_is_cut(this_pass):
     shuffled = random.Random(0).sample(pairs, len(pairs))
     pieces = [expected_counts(table, batch_of(shuffled[start::7]), this_pass) for start in range(7)]
     assert as_dict(merge(pieces)) == whole
+
+
+def test_a_batch_that_is_taken_in_parts_gives_the_same_counts_and_links(monkeypatch):
+    pairs = [*toy.toy_pairs(60), ([], ["cat"])]
+    columns = [pa.array([" ".join(pair[side]) for pair in pairs]) for side in (SOURCE, TARGET)]
+    aligner = train_hmm([batch_of(pairs)])
+
+    def results():
+        counts = expected_counts(aligner.table, batch_of(pairs), Pass(4, True, 2.0))
+        return as_dict(counts), [links.as_lists() for links in aligner.links(*columns)]
+
+    at_once = results()
+    monkeypatch.setattr(grids, "CELLS_PER_PART", 300)
+    assert len(list(grids.parts_of(batch_of(pairs)))) > 5
+    assert results() == at_once
 
 
 def test_links_of_frequent_words_are_sampled_without_bias_and_those_of_rare_words_are_all_kept():

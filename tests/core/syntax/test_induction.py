@@ -12,9 +12,10 @@ from qpd_core.base.arrays.ragged import from_rows
 from qpd_core.base.component import Component, write_component
 from qpd_core.syntax import hmm, valence
 from qpd_core.syntax.clusters import cluster_words
+from qpd_core.syntax.settings import InductionSettings
 from qpd_core.syntax.tagger import Tagger, identity_feature
 from qpd_core.syntax.tagger_training import Objective, marginal_expectation
-from qpd_core.syntax.valence_training import normalised
+from qpd_core.syntax.valence_training import induce_grammar, normalised
 from qpd_core.text.vocabulary import Vocabulary
 from tests.support import literal, toy
 
@@ -131,3 +132,20 @@ def test_the_valence_model_equals_brute_force(seed):
         assert array == pytest.approx(expected_array)
     best = (valence.best_tree(grammar, np.array(tags, np.int32)) - 1).tolist()
     assert probabilities[trees.index(best)] == pytest.approx(max(probabilities), abs=0, rel=1e-6)
+
+
+def test_plain_em_raises_the_likelihood_and_steering_keeps_function_words_from_being_heads():
+    generator = np.random.default_rng(0)
+    sentences = [generator.integers(0, 3, generator.integers(2, 6)).astype(np.int32) for _ in range(60)]
+    is_closed_class = np.array([True, False, False])
+
+    def induced(iterations, content_heads):
+        settings = InductionSettings(grammar_iterations=iterations, content_heads=content_heads)
+        return valence.expected_counts(induce_grammar(sentences, is_closed_class, settings), from_rows(sentences))
+
+    plain = [induced(iterations, content_heads=False) for iterations in range(6)]
+    assert all(earlier[0] < later[0] for earlier, later in pairwise(plain))
+    _, steered_counts = induced(5, content_heads=True)
+    _, plain_counts = plain[5]
+    assert plain_counts.children[:, 0, 1:].sum() > 10
+    assert steered_counts.children[:, 0, 1:].sum() < 0.1

@@ -10,7 +10,9 @@ import numpy as np
 import pytest
 
 from qpd_core import InputError
+from qpd_core.families.latent.family import AUTHORS_FEATURES
 from qpd_core.families.latent.grammar import GLUE_PROBABILITY
+from qpd_core.families.latent.settings import MinimalChartSettings
 from qpd_core.families.latent.tensors import tensor_shape
 from qpd_core.runtime.model import open_model
 from qpd_core.text.sentence import Sentence
@@ -18,6 +20,8 @@ from qpd_jobs.families.latent import latent_rules
 from qpd_jobs.run import Run
 from qpd_pipelines import train
 from qpd_pipelines.inspection.tables import Tables
+from qpd_pipelines.running import run_steps
+from qpd_pipelines.steps.families.latent import SpectralGrammar
 from tests.support import literal_rules, toy
 from tests.support.experiments import QUICK, experiment, rows
 from tests.support.literal_latent import inside_vector
@@ -117,13 +121,13 @@ def segmentations(length):
             yield list(pairwise([0, *cuts, length]))
 
 
-def brute_force_marginals(run, estimator, words):
+def brute_force_marginals(run, estimator, words, glue=True):
     """The marginals by rule use, and those by span, from every way to derive the sentence and to glue it."""
     rules, tensors = read_grammar(run, estimator, words)
     by_use = Counter()
     by_span = Counter()
     total = 0.0
-    for spans in segmentations(len(words)):
+    for spans in segmentations(len(words)) if glue else [[(0, len(words))]]:
         top = tensors["root"] if len(spans) == 1 else GLUE_PROBABILITY * tensors["piece"]
         derivations_by_span = [list(literal_rules.derivations(rules, words, *span)) for span in spans]
         for pieces in product(*derivations_by_span):
@@ -172,6 +176,49 @@ def test_marginals_equal_brute_force(run, name, words):
         assert given_target * same_target == pytest.approx(expected[use], **TOLERANCE)
     by_span = {(start, end): marginal for start, end, marginal in parsed.span_marginals.tolist()}
     assert by_span == pytest.approx(expected_by_span, **TOLERANCE)
+
+
+@pytest.mark.parametrize("words", ["abc", "dqa"])
+def test_the_authors_features_equal_brute_force_over_full_parses(run, words):
+    expected, _ = brute_force_marginals(run, "em", list(words), glue=False)
+    model = open_model(run).with_search(minimal_chart={"min_marginal": 0.0, **AUTHORS_FEATURES})
+    system = model.system("latent-em")
+    parsed = system.prepare(Sentence(list(words)))
+    features = features_by_use(run, system.decoder.grammar, parsed)
+
+    assert len(expected) > 10
+    for use, (exponential, _, given_target) in features.items():
+        rivals = [other for other in features if (other.target, other.spans[0]) == (use.target, use.spans[0])]
+        same_target = sum(expected.get(other, 0) for other in rivals)
+        assert math.log(exponential) == pytest.approx(expected.get(use, 0), **TOLERANCE)
+        assert given_target * same_target == pytest.approx(expected.get(use, 0), **TOLERANCE)
+
+
+@pytest.mark.parametrize(("max_span", "is_glued"), [(4, False), (2, True)])
+def test_glue_can_be_kept_for_sentences_with_no_parse(run, max_span, is_glued):
+    model = open_model(run).with_search(minimal_chart={"max_span": max_span, **AUTHORS_FEATURES})
+    system = model.system("latent-spectral")
+    weights = system.vector(model.description.systems["latent-spectral"].weights | {"glue": 100.0})
+    candidates = system.search(system.prepare(Sentence(list("abcd"))), weights, 5)
+
+    assert "source_given_target" not in system.features
+    assert candidates.features @ weights == pytest.approx(candidates.scores, abs=1e-2)
+    assert (candidates.features[:, system.features.index("glue")] > 0).tolist() == [is_glued] * 5
+
+
+def test_a_preset_widens_a_trained_models_search_but_keeps_its_features(run):
+    chart = open_model(run).with_preset("paper").system("latent-em").chart
+    assert chart == MinimalChartSettings(max_span=50, edges_per_word=10_000, pop_limit=1000, min_marginal=0.0)
+
+
+def test_rules_without_unaligned_words_recompose_to_the_linked_words(run, tmp_path):
+    latent = {"rank": 2, "spectral": {"features": ["rule", "lexical"]}}
+    settings = experiment(run.parent, "dropped", output=str(tmp_path), minimal={"drop_unaligned": True}, latent=latent)
+    run_steps([SpectralGrammar(settings)])
+    derivations = [list(nodes) for _, nodes in groupby(rows(tmp_path, "derivations"), lambda node: node["line"])]
+    linked_words = [[pair.target[word] for word in sorted({word for _, word in pair.links})] for pair in PAIRS]
+    assert linked_words != [pair.target for pair in PAIRS]
+    assert [yield_of(nodes[-1], nodes, "target") for nodes in derivations] == linked_words
 
 
 def test_em_keeps_its_best_iteration_and_nothing_else(run):

@@ -62,6 +62,13 @@ class Extraction:
     """The least fractional count of a rule in a compact model."""
     whole_tables: bool = True
     """Whether the tables keep the rules with lower counts."""
+    prepare: Callable[[Bitext], Bitext] | None = None
+    """Changes the sentence pairs before any rule is cut from them. It must pickle too."""
+
+    def read(self, run: Run, partition: int, every: int) -> Bitext:
+        """Every n-th sentence pair of a partition, as rules are cut from it."""
+        bitext = read_bitext(run, run.open_components(), partition, every)
+        return self.prepare(bitext) if self.prepare else bitext
 
     @property
     def prunes_tables(self) -> bool:
@@ -155,7 +162,7 @@ def index_sides(cluster: Cluster, run: Run, extraction: Extraction) -> dict[str,
 
 def numbered_rules(run: Run, extraction: Extraction, partition: int, every: int) -> NumberedRules:
     """Extract the rules of every n-th sentence of a partition, and look up their sides, unless those are pruned."""
-    bitext = read_bitext(run, run.open_components(), partition, every)
+    bitext = extraction.read(run, partition, every)
     occurrences = extraction.extract(bitext)
     converters = open_sides(run, extraction.grammar)
     sides = [symbols.of(bitext, occurrences, extraction.width) for symbols in converters]
@@ -183,7 +190,7 @@ def read_amounts(rows: pa.Table | pa.RecordBatch) -> np.ndarray:
 
 def _count_partition(run: Run, extraction: Extraction, partition: int, every: int) -> Iterator[Counts]:
     """The counts of the source sides, and then of the target sides."""
-    bitext = read_bitext(run, run.open_components(), partition, every)
+    bitext = extraction.read(run, partition, every)
     occurrences = extraction.extract(bitext)
     for column, symbols in enumerate(open_sides(run, extraction.grammar)):
         side = symbols.of(bitext, occurrences, extraction.width)
@@ -199,7 +206,7 @@ def _write_filter(cluster: Cluster, run: Run, extraction: Extraction) -> None:
 
 
 def _count_hashes(run: Run, extraction: Extraction, partition: int, every: int) -> list[Counts]:
-    bitext = read_bitext(run, run.open_components(), partition, every)
+    bitext = extraction.read(run, partition, every)
     occurrences = extraction.extract(bitext)
     converters = open_sides(run, extraction.grammar)
     sources, targets = (symbols.of(bitext, occurrences, extraction.width) for symbols in converters)

@@ -16,11 +16,16 @@ from qpd_core.align.bitext import Bitext, Spans
 from qpd_core.families.hiero.occurrences import number_sides
 from qpd_core.families.hiero.settings import MOST_SYMBOLS
 from qpd_core.families.latent.components import MINIMAL
-from qpd_core.families.latent.decomposition import Decomposition, decompose, extract_minimal_rules, list_children
+from qpd_core.families.latent.decomposition import (
+    Decomposition,
+    decompose,
+    extract_minimal_rules,
+    list_children,
+    without_unaligned_targets,
+)
 from qpd_core.families.latent.settings import MinimalSettings
 from qpd_core.families.latent.tensors import DROPPED, Derivations, Inventory, take_inventory
 from qpd_core.search.hypergraph import NONE
-from qpd_jobs.corpus.inputs import read_bitext
 from qpd_jobs.engine.cluster import Cluster
 from qpd_jobs.families.hiero.rule_sides import Extraction, open_sides
 from qpd_jobs.run import Run
@@ -33,7 +38,9 @@ INVENTORY = "minimal_inventory"
 
 
 def minimal_extraction(settings: MinimalSettings) -> Extraction:
-    return Extraction(MINIMAL, partial(extract_minimal_rules, settings), MOST_SYMBOLS, rules_of_a_source=64)
+    extract = partial(extract_minimal_rules, settings)
+    prepare = without_unaligned_targets if settings.drop_unaligned else None
+    return Extraction(MINIMAL, extract, MOST_SYMBOLS, rules_of_a_source=64, prepare=prepare)
 
 
 def derive_corpus(cluster: Cluster, run: Run, settings: MinimalSettings) -> dict[str, int]:
@@ -41,12 +48,18 @@ def derive_corpus(cluster: Cluster, run: Run, settings: MinimalSettings) -> dict
     facts = Counter[str]()
     for counts in cluster.map(partial(_derive_partition, run, settings), run.table(CORPUS).partitions(), "Deriving"):
         facts.update(counts)
-    _write_inventory(run)
+    _write_inventory(run, settings)
     return dict(facts)
 
 
 def open_inventory(run: Run) -> Inventory:
     return run.open_components().component(INVENTORY).load("inventory", Inventory)
+
+
+def read_derived_text(run: Run, partition: int) -> Bitext:
+    """The sentence pairs whose words the spans of the derivations count."""
+    drop_unaligned = run.open_components().component(INVENTORY).facts.get("drop_unaligned", False)
+    return minimal_extraction(MinimalSettings(drop_unaligned=drop_unaligned)).read(run, partition, every=1)
 
 
 def read_derivations(run: Run, partition: int, bitext: Bitext | None = None) -> Derivations:
@@ -88,7 +101,7 @@ def rule_columns(run: Run, sides: np.ndarray, has_rule: np.ndarray) -> dict[str,
 
 
 def _derive_partition(run: Run, settings: MinimalSettings, partition: int) -> dict[str, int]:
-    bitext = read_bitext(run, run.open_components(), partition, 1)
+    bitext = minimal_extraction(settings).read(run, partition, every=1)
     pairs = run.table(CORPUS).read(partition, ["shard", "line"])
     trees = decompose(bitext, settings)
     has_rule = trees.has_rule
@@ -128,13 +141,14 @@ def _number_rule_sides(run: Run, bitext: Bitext, trees: Decomposition) -> np.nda
     return sides
 
 
-def _write_inventory(run: Run) -> None:
+def _write_inventory(run: Run, settings: MinimalSettings) -> None:
     rules = run.table(RULES, MINIMAL).read_all(["source_id", "target_id", "source_gaps", "occurrences"])
     sides = np.column_stack([rules["source_id"], rules["target_id"]])
     arities = np.bitwise_count(rules["source_gaps"])
     inventory = take_inventory(sides, arities, np.array(rules["occurrences"]))
     with run.write_component(INVENTORY) as writer:
         writer.save("inventory", inventory)
+        writer.facts["drop_unaligned"] = settings.drop_unaligned
 
 
 def _shift(spans: Spans, offsets: np.ndarray) -> Spans:

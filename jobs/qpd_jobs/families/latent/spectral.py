@@ -20,10 +20,9 @@ from qpd_core.families.latent.correlations import NodeVectors
 from qpd_core.families.latent.features import Text, tree_features
 from qpd_core.families.latent.settings import FeatureSet, SpectralSettings
 from qpd_core.families.latent.tensors import Derivations
-from qpd_jobs.corpus.inputs import read_bitext
 from qpd_jobs.engine.cluster import Cluster
 from qpd_jobs.engine.counting import sum_counts
-from qpd_jobs.families.latent.derivations import open_inventory, read_derivations
+from qpd_jobs.families.latent.derivations import open_inventory, read_derivations, read_derived_text
 from qpd_jobs.families.latent.latent_rules import compile_latent_grammar, estimate_tensors
 from qpd_jobs.run import Run
 from qpd_schemas.families.latent import DERIVATIONS, LATENT_RULES
@@ -83,7 +82,7 @@ def _read_features(
 ) -> tuple[Derivations, sparse.csr_array, sparse.csr_array]:
     """A partition's derivations, and their nodes' inside and outside features."""
     components = run.open_components()
-    bitext = read_bitext(run, components, partition, 1)
+    bitext = read_derived_text(run, partition)
     trees = read_derivations(run, partition, bitext)
     source = Text(bitext.source.values, len(components.source_words))
     target = Text(bitext.target.values, len(components.target_words))

@@ -83,9 +83,12 @@ class GrammarStep(Step):
 
     @property
     def store_for_counting(self) -> Run:
-        """Only whole tables can be merged. If either run prunes its own, the whole corpus is counted again."""
-        previous_facts = self.step(RuleSides, self.grammar).previous_manifest.get("facts", {})
-        if self.extraction.prunes_tables or "min_count" in previous_facts:
+        """Only whole tables that were extracted alike can be merged. Otherwise the whole corpus is counted again."""
+        sides = self.step(RuleSides, self.grammar)
+        previous = sides.previous_manifest
+        was_pruned = "min_count" in previous.get("facts", {})
+        was_extracted_otherwise = bool(previous) and self.recipe.section in sides.settings_changed_since(previous)
+        if self.extraction.prunes_tables or was_pruned or was_extracted_otherwise:
             return dataclasses.replace(self.store, previous=None)
         return self.store
 
