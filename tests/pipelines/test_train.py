@@ -182,10 +182,13 @@ def test_the_dependency_model_can_rerank_by_both_trees(copy):
 
 
 def test_an_aligner_that_masks_numbers_links_those_that_it_has_never_seen(tmp_path):
-    """Each number is new, and differs from its translation."""
+    """Each number is new, and differs from its translation. A word that every pair had would tell nothing."""
     pairs = toy.toy_pairs(150)
-    targets = [[*pair.target, str(5000 + line)] for line, pair in enumerate(pairs)]
-    sources = [[*pair.source, str(100_000 + 37 * line)] for line, pair in enumerate(pairs)]
+    sources = [list(pair.source) for pair in pairs]
+    targets = [list(pair.target) for pair in pairs]
+    for line in range(0, len(pairs), 5):
+        sources[line].insert(0, str(100_000 + 37 * line))
+        targets[line].insert(-1, str(5000 + line))
     toy.write_lines(tmp_path / "text.eo", map(" ".join, sources))
     toy.write_lines(tmp_path / "text.en", map(" ".join, targets))
     text = {"source": "text.eo", "target": "text.en"}
@@ -194,8 +197,10 @@ def test_an_aligner_that_masks_numbers_links_those_that_it_has_never_seen(tmp_pa
 
     words = (tmp_path / "run/parts/quasi_synchronous_aligner/forward.txt").read_text().split()
     assert [word for word in words if not word.isalpha()] == ["######", "."]
-    for pair, row in zip(pairs, rows(tmp_path / "run", "alignments"), strict=True):
-        assert row["links"][-1] == {"source": len(pair.source), "target": len(pair.target)}
+    with_numbers = [row for row in rows(tmp_path / "run", "alignments") if row["line"] % 5 == 1]
+    assert len(with_numbers) > 20
+    for row in with_numbers:
+        assert {"source": 0, "target": len(targets[row["line"] - 1]) - 2} in row["links"]
 
 
 def test_the_quasi_synchronous_aligner_gives_links_and_target_trees(toy_folder, tmp_path):
