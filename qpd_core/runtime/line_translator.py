@@ -63,10 +63,9 @@ class LineTranslator:
         if TRANSLITERATION in model.description.components:
             self._transliterator = model.components.open_once(Transliterator)
         system = model.system(name)
-        tuned = model.description.systems[name].weights
-        self._weights = {feature: tuned.get(feature, 0.0) for feature in system.features}
+        self._weights = model.weights_of(name, system.features)
         self._system = system
-        self._vector = system.vector(tuned)
+        self._vector = system.vector(self._weights)
 
     def translate(self, number: int, line: str, tree: GivenTree | None, nbest: int, assess: bool) -> list[Translation]:
         """A line that cannot be translated is copied. Only a fault in the user's files or the model is raised.

@@ -3,7 +3,7 @@
 import dataclasses
 import os
 import shutil
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -40,6 +40,16 @@ class Model:
 
         usual = self.components.open_once(open_usual_translations) if units.kind == CHARACTERS else {}
         return InUnits(system, units, usual, parses=kind.needs_source_tree)
+
+    def weights_of(self, name: str, features: Sequence[str]) -> dict[str, float]:
+        """A system's weight for each of its features. Those that are newer than the model get 0."""
+        weights = dict.fromkeys(SYSTEMS[name].later_features, 0.0) | self.description.systems[name].weights
+        missing = [feature for feature in features if feature not in weights]
+        if missing:
+            problem = f"The system `{name}` has no weight for {', '.join(missing)}."
+            remedy = "Put it back, with 0 to turn the feature off, or train the model again."
+            raise InputError(problem, remedy, self.components.folder / MODEL_FILE)
+        return {feature: weights[feature] for feature in features}
 
     def needs_trees_over_words(self, system: str) -> bool:
         """A model with smaller units parses those itself."""

@@ -48,6 +48,8 @@ class System(ABC, Generic[Space]):
     """Whether it can be trained on single characters. One that reads or builds dependency trees cannot."""
     fixed_features: ClassVar[tuple[str, ...]] = ()
     """Penalties whose weights are never tuned."""
+    later_features: ClassVar[tuple[str, ...]] = ()
+    """Those that it has gained since a release. Only these may lack a weight in a model."""
 
     def __init__(self, model: Components, settings: SearchSettings, tuned: Mapping[str, Weights]) -> None:
         """`tuned` has the weights of each of its bases."""

@@ -152,6 +152,14 @@ def test_each_parser_gives_a_model_that_needs_no_trees(copy, parser):
     assert "sees" in best.tokens
 
 
+def test_only_an_exact_run_keeps_whole_tuning_lists(toy_run, raw_run):
+    def longest_list(run):
+        return 1 + max(row["rank"] for row in rows(run, "candidates", "phrase", 1))
+
+    assert longest_list(toy_run) == QUICK["tuning"]["rampion"]["k_best"]
+    assert longest_list(raw_run) == 10
+
+
 def test_the_dependency_model_can_rerank_by_a_parse_of_the_output(copy):
     settings = {"systems": ["hiero-dependency"], "tree_building": {"language_model": "rerank-parsed", "rerank_size": 9}}
     with pytest.raises(InputError, match="needs the parser that made the training trees"):

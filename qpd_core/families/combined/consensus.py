@@ -14,10 +14,16 @@ _TALLY = np.dtype([("ngram", "i8"), ("expected", "f4"), ("used", "i4"), ("user",
 """An n-gram's hash, its expected count, and how often the candidate `user` has had it so far."""
 _FREE = 0
 _SHARPNESS = 0.2
+_MIN_LANGUAGE_MODEL_WEIGHT = 1e-3
+
+
+def leads_of(scores: np.ndarray, language_model_weight: float) -> np.ndarray:
+    """Each score less the best, in nats of the language model. So leads do not depend on the scale of the weights."""
+    return (scores - scores.max()) / max(abs(language_model_weight), _MIN_LANGUAGE_MODEL_WEIGHT)
 
 
 def voters_shares(leads: np.ndarray) -> np.ndarray:
-    """Their probabilities, from their scores less the best, in nats of the language model. They are flattened."""
+    """The voters' probabilities, which are flattened."""
     odds = np.exp(_SHARPNESS * leads, dtype=float)
     return odds / odds.sum()
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from qpd_core.base.arrays.ragged import Ragged, take
 from qpd_core.families.combined.components import SECOND_MODEL
-from qpd_core.families.combined.consensus import agreement, voters_shares
+from qpd_core.families.combined.consensus import agreement, leads_of, voters_shares
 from qpd_core.families.phrase.system import PhraseSystem
 from qpd_core.system.candidates import Candidates
 from qpd_core.system.components import CORPUS_LANGUAGE_MODEL, LANGUAGE_MODEL, Components
@@ -19,7 +19,6 @@ from qpd_core.text.units.stored import Units
 from qpd_core.tune import chrf
 
 VOTERS = 100
-_MIN_LANGUAGE_MODEL_WEIGHT = 1e-3
 
 
 class SecondOpinion:
@@ -30,15 +29,14 @@ class SecondOpinion:
         self._units = model.units
         self._second_units = second.units
         self._system = PhraseSystem(second, settings, {})
-        language_model_weight = weights[LANGUAGE_MODEL] + weights.get(CORPUS_LANGUAGE_MODEL, 0.0)
-        self._weights = self._system.vector({**weights, LANGUAGE_MODEL: language_model_weight})
-        self._nat = max(abs(language_model_weight), _MIN_LANGUAGE_MODEL_WEIGHT)
+        self._language_model_weight = weights[LANGUAGE_MODEL] + weights.get(CORPUS_LANGUAGE_MODEL, 0.0)
+        self._weights = self._system.vector({**weights, LANGUAGE_MODEL: self._language_model_weight})
 
     def score(self, sentence: Sentence, candidates: Candidates) -> np.ndarray:
         """float32[candidates]: the agreement of their characters with the voters', times the sentence's length."""
         words = self._units.source.join(sentence.words)
         voters = self._system.search(Sentence(self._second_units.source.split(words)), self._weights, VOTERS)
-        shares = voters_shares((voters.scores - voters.scores.max()) / self._nat)
+        shares = voters_shares(leads_of(voters.scores, self._language_model_weight))
         characters = _characters(candidates, self._units)
         return len(words) * agreement(characters, _characters(voters, self._second_units), shares, chrf.ORDER)
 

@@ -23,7 +23,7 @@ import numpy as np
 
 from qpd_core.base.arrays.ragged import Ragged, concatenate
 from qpd_core.families.combined.components import SECOND_MODEL
-from qpd_core.families.combined.consensus import agreement, voters_shares
+from qpd_core.families.combined.consensus import agreement, leads_of, voters_shares
 from qpd_core.families.combined.joint.settings import RescoringSettings
 from qpd_core.families.hiero.systems import Hiero
 from qpd_core.families.phrase.system import PhraseSystem
@@ -42,9 +42,6 @@ SHARED_FEATURES = [LANGUAGE_MODEL, "word_penalty", "lexical_source_given_target"
 SECOND_OPINION = "second_opinion"
 CONSENSUS_ORDER = 4
 
-_MIN_LANGUAGE_MODEL_WEIGHT = 1e-3
-"""A lead is divided by no less than this."""
-
 
 class _Member(NamedTuple):
     name: str
@@ -58,6 +55,7 @@ class Combined(System[Candidates]):
     settings_used = ("chart", "decoder", "rescoring")
     tuner = "expected_bleu"
     bases = tuple(MEMBERS)
+    later_features = tuple(f"{member}_consensus" for member in MEMBERS)
 
     @functools.cached_property
     def features(self) -> list[str]:
@@ -130,8 +128,7 @@ class Combined(System[Candidates]):
             features[:, names.index(name)] = candidates.features[:, member_names.index(name)]
 
         language_model_weight = member.weights[member_names.index(LANGUAGE_MODEL)]
-        unit = max(abs(language_model_weight), _MIN_LANGUAGE_MODEL_WEIGHT)
-        features[:, names.index(f"{member.name}_lead")] = (candidates.scores - candidates.scores[0]) / unit
+        features[:, names.index(f"{member.name}_lead")] = leads_of(candidates.scores, language_model_weight)
         features[:, names.index(f"{member.name}_candidate")] = 1.0
         return features
 

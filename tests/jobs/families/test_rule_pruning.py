@@ -1,6 +1,7 @@
 """Pruned rule tables and compact grammars, against the whole tables and the exact grammar of the same corpus."""
 
 import shutil
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -10,12 +11,13 @@ from qpd_core.base.arrays.packed import unpack
 from qpd_core.base.arrays.packed_rows import unpack_rows
 from qpd_core.base.arrays.ragged import to_rows
 from qpd_core.base.arrays.shared_rows import SharedRows, take_rows
+from qpd_core.families.hiero import decoder
 from qpd_core.families.hiero.dependency.structure import Structures
 from qpd_core.families.hiero.grammar import FEATURES
 from qpd_core.families.hiero.repeats import count_repeating, fold_repeats
 from qpd_core.families.hiero.settings import RulePruningSettings
 from qpd_core.families.hiero.stored_rules import StoredRules, is_compact, load_grammar, read_features
-from qpd_core.families.hiero.systems import HieroDependency
+from qpd_core.families.hiero.systems import Hiero, HieroDependency
 from qpd_core.families.phrase.index import PackedIndex
 from qpd_core.families.registry import search_settings
 from qpd_core.system.components import Components
@@ -104,6 +106,18 @@ def test_a_compact_models_scores_are_the_sums_of_its_features(rule_run, pruned):
     for pair in rule_run.pairs:
         candidates = system.search(system.prepare(Sentence([*pair.source, "q"])), weights, 5)
         assert candidates.features @ weights == pytest.approx(candidates.scores, abs=5e-3)
+
+
+@pytest.mark.parametrize(("in_order", "limits"), [(True, (40, 20)), (False, (100, 50))])
+def test_only_a_grammar_of_one_word_order_is_searched_more_narrowly(pruned, monkeypatch, in_order, limits):
+    components = Components(pruned / "parts")
+    monkeypatch.setitem(components.component("hiero_rules").facts, "in_order", in_order)
+    system = Hiero(components, search_settings(chart={"edges_per_word": 100, "pop_limit": 50}), {})
+    planner = Mock(wraps=decoder.plan_effort)
+    monkeypatch.setattr(decoder, "plan_effort", planner)
+    system.search(system.prepare(Sentence(list("abc"))), system.vector(system.starting_weights()[0]), 1)
+    *_, settings = planner.call_args.args
+    assert (settings.edges_per_word, settings.pop_limit) == limits
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from qpd_core import Translator
+from qpd_core import InputError, Translator
 from qpd_core.base.arrays.ragged import to_rows
 from qpd_core.runtime.model import open_model
 from qpd_core.text.sentence import Sentence
@@ -60,6 +60,14 @@ def test_weights_that_lack_a_feature_rank_as_if_it_were_not_there(toy_run):
         assert 0 < translation.features["hiero_consensus"] <= 1
         score = sum(weight * translation.features[name] for name, weight in older.items())
         assert translation.score == pytest.approx(score, abs=1e-3)
+
+
+def test_a_weight_that_is_lost_is_refused_by_name(released_model):
+    content = json.loads((released_model / "model.json").read_text())
+    del content["systems"]["phrase"]["weights"]["distortion"]
+    (released_model / "model.json").write_text(json.dumps(content))
+    with pytest.raises(InputError, match=r"model\.json.*`phrase` has no weight for distortion"):
+        Translator(released_model, "phrase").translate(["kato"])
 
 
 @pytest.mark.parametrize("name", ["phrase", "qpd-target", "hiero-dependency", "latent-em", "combined"])
