@@ -3,7 +3,7 @@
     if can_compact(len(slots), word_count, order):
         write_compact(writer, name, slots, kept, word_count, order)
 
-The working arrays are backed by files, so memory does not grow with the number of n-grams.
+Working arrays that are large for the machine are backed by files, so no number of n-grams exhausts its memory.
 """
 
 import math
@@ -19,6 +19,7 @@ from qpd_core.base.arrays.packed import WIDEST
 from qpd_core.base.arrays.quantised import choose_levels
 from qpd_core.base.component import ComponentWriter
 from qpd_core.base.jit import hot, inline, kernel
+from qpd_core.base.machine import machine_memory
 from qpd_core.lm.compact import (
     CODE_BITS,
     FLAG_BITS,
@@ -41,9 +42,11 @@ SLOTS_PER_NGRAM = 1.02
 _PILOT_COUNT = 1 << 16
 _SAMPLED_SLOTS = 1 << 20
 """The levels are fitted to the values of about this many slots."""
-_END_OF_BUCKET = 0
-"""Slot 0 holds a unigram, so it is in no bucket."""
+_SHARE_OF_MEMORY = 1 / 8
+"""The most that one working array takes. All of them together take under twice the largest."""
 _LOAD_BYTES = 8
+_MEMBER = np.dtype([("hashed", "i8"), ("index", "i4")])
+"""An n-gram's hash, and its slot in the exact table."""
 
 
 class Renumbering(NamedTuple):
@@ -57,25 +60,25 @@ class Renumbering(NamedTuple):
     """uint8[]: `IS_STATE` and `IS_SUFFIX`."""
     new_slots: np.ndarray
     """int32[]: its slot in the compact table."""
-    next_in_bucket: np.ndarray
-    """int32[]: each bucket's n-grams are a linked list."""
 
 
 class Region(NamedTuple):
     """The slots and buckets of one order, while it is filled. The arrays are indexed from the region's start."""
 
-    is_taken: np.ndarray
-    """bool[slots]"""
-    first_in_bucket: np.ndarray
-    """int32[buckets]"""
-    bucket_sizes: np.ndarray
-    """int32[buckets]"""
+    taken: np.ndarray
+    """uint8[]: a bit for each slot. Choosing pilots is mostly looking here, and bits stay in the processor's cache."""
+    members: np.ndarray
+    """_MEMBER[n-grams], bucket by bucket."""
+    bucket_starts: np.ndarray
+    """int32[buckets + 2]: where the members of each bucket start. The last entry is spare."""
     pilots: np.ndarray
     """uint16[buckets]"""
 
 
 def scratch_array(folder: Path, length: int, dtype: DTypeLike) -> np.ndarray:
-    """Zeros, backed by a file without a name, which goes when the array does."""
+    """Zeros. If they are many, a file without a name backs them, which is several times slower to work in."""
+    if length * np.dtype(dtype).itemsize <= _SHARE_OF_MEMORY * machine_memory():
+        return np.zeros(length, dtype)
     with tempfile.TemporaryFile(dir=folder) as file:
         return np.asarray(np.memmap(file, dtype, "w+", shape=(length,)))
 
@@ -95,7 +98,6 @@ def write_compact(
         orders=scratch_array(writer.folder, len(slots), np.int8),
         flags=scratch_array(writer.folder, len(slots), np.uint8),
         new_slots=scratch_array(writer.folder, len(slots), np.int32),
-        next_in_bucket=scratch_array(writer.folder, len(slots), np.int32),
     )
     sizes = _classify(renumbering, kept)[1 : order + 1].tolist()
     renumbering.new_slots[:word_count] = np.arange(word_count)
@@ -114,8 +116,9 @@ def write_compact(
     layouts = writer.allocate(f"{name}.layout", (1,), LAYOUT)
     _lay_out(layouts[0], slots, kept, word_count, starts)
     byte_count = 2 * slot_count * int(layouts[0]["width"]) // 8 + _LOAD_BYTES
-    fields = writer.allocate(f"{name}.fields", (byte_count,), np.uint8)
+    fields = scratch_array(writer.folder, byte_count, np.uint8)
     _write_fields(renumbering, layouts[0], fields)
+    writer.append(f"{name}.fields", fields)
     return sizes
 
 
@@ -124,12 +127,14 @@ def _place_order(renumbering: Renumbering, order: int, ngram_count: int, start: 
     bucket_count = int(SLOTS_PER_NGRAM * ngram_count / SLOTS_PER_BUCKET) + 1
     while True:
         region = Region(
-            is_taken=scratch_array(folder, bucket_count * SLOTS_PER_BUCKET, np.bool_),
-            first_in_bucket=scratch_array(folder, bucket_count, np.int32),
-            bucket_sizes=scratch_array(folder, bucket_count, np.int32),
+            taken=scratch_array(folder, bucket_count * SLOTS_PER_BUCKET // 8 + 1, np.uint8),
+            members=scratch_array(folder, ngram_count, _MEMBER),
+            bucket_starts=scratch_array(folder, bucket_count + 2, np.int32),
             pilots=scratch_array(folder, bucket_count, np.uint16),
         )
-        if _fill_region(renumbering, order, region, start):
+        _group_by_bucket(renumbering, order, region)
+        if _choose_pilots(region):
+            _give_new_slots(renumbering, region, start)
             return region.pilots
         # No pilot suited some bucket. A larger region has other buckets, and more room.
         bucket_count += bucket_count // 100 + 1
@@ -181,24 +186,40 @@ def _classify(renumbering: Renumbering, kept: np.ndarray) -> np.ndarray:
 
 
 @hot
-def _fill_region(renumbering: Renumbering, order: int, region: Region, start: int) -> bool:
-    """Choose every bucket's pilot. Returns false if some bucket has none that suits."""
-    largest = 0
+def _group_by_bucket(renumbering: Renumbering, order: int, region: Region) -> None:
+    """A counting sort. While the members are written, entry b + 1 of the starts is where bucket b has got to."""
+    starts = region.bucket_starts
+    size = _size_of(region)
     for index in range(len(renumbering.slots)):
         if renumbering.orders[index] == order:
-            bucket = bucket_of(_hash_of(renumbering, index), 0, len(region.is_taken))
-            renumbering.next_in_bucket[index] = region.first_in_bucket[bucket]
-            region.first_in_bucket[bucket] = index
-            region.bucket_sizes[bucket] += 1
-            largest = max(largest, region.bucket_sizes[bucket])
+            starts[bucket_of(_hash_of(renumbering, index), 0, size) + 2] += 1
+    for bucket in range(1, len(starts)):
+        starts[bucket] += starts[bucket - 1]
+    for index in range(len(renumbering.slots)):
+        if renumbering.orders[index] == order:
+            hashed = _hash_of(renumbering, index)
+            bucket = bucket_of(hashed, 0, size)
+            member = region.members[starts[bucket + 1]]
+            member.hashed = hashed
+            member.index = index
+            starts[bucket + 1] += 1
+
+
+@hot
+def _choose_pilots(region: Region) -> bool:
+    """Returns false if some bucket has no pilot that suits."""
+    starts = region.bucket_starts
+    largest = 0
+    for bucket in range(len(region.pilots)):
+        largest = max(largest, starts[bucket + 1] - starts[bucket])
 
     # Large buckets are the hardest to place, so they go in while the region is emptiest.
     for size in range(largest, 0, -1):
         for bucket in range(len(region.pilots)):
-            if region.bucket_sizes[bucket] != size:
+            if starts[bucket + 1] - starts[bucket] != size:
                 continue
             pilot = 0
-            while not _try_pilot(renumbering, region, start, region.first_in_bucket[bucket], pilot):
+            while not _try_pilot(region, starts[bucket], starts[bucket + 1], pilot):
                 pilot += 1
                 if pilot == _PILOT_COUNT:
                     return False
@@ -207,24 +228,50 @@ def _fill_region(renumbering: Renumbering, order: int, region: Region, start: in
 
 
 @inline
-def _try_pilot(renumbering: Renumbering, region: Region, start: int, first: int, pilot: int) -> bool:
-    """Take the slots to which the pilot sends a bucket's n-grams, if all are free. `first` heads the bucket's list."""
-    index = first
-    while index != _END_OF_BUCKET:
-        position = piloted_slot(_hash_of(renumbering, index), pilot, 0, len(region.is_taken))
-        if region.is_taken[position]:
-            break
-        region.is_taken[position] = True
-        renumbering.new_slots[index] = start + position
-        index = renumbering.next_in_bucket[index]
-    if index == _END_OF_BUCKET:
-        return True
+def _try_pilot(region: Region, first: int, end: int, pilot: int) -> bool:
+    """Take the slots to which the pilot sends the members from `first` to `end`, if all are free."""
+    # Most pilots fail here, and a test of all members at once has one branch to mispredict.
+    any_taken = False
+    for member in range(first, end):
+        any_taken |= _is_taken(region, _position_of(region, member, pilot))
+    if any_taken:
+        return False
 
-    placed = first
-    while placed != index:
-        region.is_taken[renumbering.new_slots[placed] - start] = False
-        placed = renumbering.next_in_bucket[placed]
-    return False
+    for member in range(first, end):
+        position = _position_of(region, member, pilot)
+        if _is_taken(region, position):  # By another member.
+            for placed in range(first, member):
+                _toggle(region, _position_of(region, placed, pilot))
+            return False
+        _toggle(region, position)
+    return True
+
+
+@hot
+def _give_new_slots(renumbering: Renumbering, region: Region, start: int) -> None:
+    for bucket, pilot in enumerate(region.pilots):
+        for member in range(region.bucket_starts[bucket], region.bucket_starts[bucket + 1]):
+            renumbering.new_slots[region.members[member].index] = start + _position_of(region, member, pilot)
+
+
+@inline
+def _size_of(region: Region) -> int:
+    return len(region.pilots) * SLOTS_PER_BUCKET
+
+
+@inline
+def _position_of(region: Region, member: int, pilot: int) -> int:
+    return piloted_slot(region.members[member].hashed, pilot, 0, _size_of(region))
+
+
+@inline
+def _is_taken(region: Region, position: int) -> bool:
+    return (region.taken[position >> 3] >> (position & 7)) & 1 == 1
+
+
+@inline
+def _toggle(region: Region, position: int) -> None:
+    region.taken[position >> 3] ^= 1 << (position & 7)
 
 
 @inline

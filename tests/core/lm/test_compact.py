@@ -146,6 +146,14 @@ def test_a_region_grows_until_every_bucket_has_a_pilot(compiled, monkeypatch):
     assert (compiled("quantised")[0].score_sentences(SENTENCES) == expected).all()
 
 
+def test_a_machine_with_little_memory_compiles_the_same_model_in_files(compiled, monkeypatch, tmp_path):
+    expected = compiled("pruned")[0].score_sentences(SENTENCES)
+    assert compacting.scratch_array(tmp_path, 100, np.int32).base is None
+    monkeypatch.setattr(compacting, "machine_memory", lambda: 100)
+    assert isinstance(compacting.scratch_array(tmp_path, 100, np.int32).base, np.memmap)
+    assert (compiled("pruned")[0].score_sentences(SENTENCES) == expected).all()
+
+
 @pytest.mark.parametrize(("order", "is_compact"), [(1, True), (8, True), (9, False)])
 def test_any_order_compiles(compiled, tmp_path, order, is_compact):
     """The n-gram of n times `a` has the log probability -n."""

@@ -15,11 +15,11 @@ from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
-import psutil
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from qpd_core.base.errors import InputError
+from qpd_core.base.machine import machine_memory
 from qpd_core.families.hiero.components import grammar_components
 from qpd_core.families.hiero.stored_rules import load_grammar
 from qpd_core.families.latent.components import MINIMAL
@@ -55,11 +55,6 @@ class _RangeSums(NamedTuple):
     number: int
     sums: np.ndarray
     totals: np.ndarray
-
-
-def machine_memory() -> int:
-    """In bytes, whether free or not."""
-    return psutil.virtual_memory().total
 
 
 def check_rank(run: Run, rank: int) -> dict[str, int]:
