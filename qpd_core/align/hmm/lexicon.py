@@ -106,7 +106,7 @@ def _link_counts(
     table: np.ndarray, source_views: np.ndarray, target_views: np.ndarray, targets: np.ndarray
 ) -> np.ndarray:
     """float32[targets, VIEWS]"""
-    keys = np.empty(len(targets) * VIEWS, np.int64)
+    keys: np.ndarray = np.empty(len(targets) * VIEWS, np.int64)
     for index, target in enumerate(targets):
         for view in range(VIEWS):
             keys[index * VIEWS + view] = pair_key(source_views[view], target_views[target, view])

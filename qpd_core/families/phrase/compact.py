@@ -7,6 +7,7 @@
 - Most pairs are rare, and so have the same few reordering scores and word links. Each distinct row is stored once.
 """
 
+import functools
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
@@ -30,18 +31,26 @@ class RankedPairs(NamedTuple):
 
 
 class _DistinctRows:
-    """The distinct rows of a matrix of 32-bit values that arrives in batches."""
+    """The distinct rows of a matrix of 32-bit values that arrives in batches. Add all of them before asking."""
 
-    def __init__(self, columns: int) -> None:
-        self.rows = np.empty((0, columns), np.int32)
+    def __init__(self) -> None:
+        self._by_batch: list[np.ndarray] = []
 
     def add(self, rows: np.ndarray) -> None:
-        self.rows = count(np.concatenate([self.rows, rows.view(np.int32)])).keys
+        self._by_batch.append(count(rows.view(np.int32)).keys)
 
-    def numbers_of(self, rows: np.ndarray) -> np.ndarray:
-        """Where each is in `self.rows`. All must have been added."""
-        numbers = group_numbers(np.concatenate([self.rows, rows.view(np.int32)]))
-        return numbers[len(self.rows) :]
+    @functools.cached_property
+    def rows(self) -> np.ndarray:
+        return count(np.concatenate(self._by_batch)).keys
+
+    def numbers_of(self, batch_number: int, rows: np.ndarray) -> np.ndarray:
+        """Where each row of a batch is in `self.rows`."""
+        return self._numbers_by_batch[batch_number][group_numbers(rows.view(np.int32))]
+
+    @functools.cached_property
+    def _numbers_by_batch(self) -> list[np.ndarray]:
+        ends = np.cumsum([len(rows) for rows in self._by_batch])
+        return np.split(group_numbers(np.concatenate(self._by_batch)), ends[:-1])
 
 
 class _Survey:
@@ -51,8 +60,8 @@ class _Survey:
         self.pairs_per_source = np.zeros(phrase_count(sources), np.int32)
         self.is_target_used = np.zeros(phrase_count(targets), bool)
         self.statics = Histogram(example.statics.shape[1])
-        self.reordering = _DistinctRows(example.pairs.reordering.shape[1])
-        self.links = _DistinctRows(example.pairs.links.shape[1])
+        self.reordering = _DistinctRows()
+        self.links = _DistinctRows()
         self.link_type = example.pairs.links.dtype
 
     def add(self, batch: RankedPairs) -> None:
@@ -105,11 +114,11 @@ def _write_pairs(
     statics = RealsWriter(writer, "table.statics", survey.statics.levels(SCORE_BITS))
     reordering_rows = PackedWriter(writer, "table.reordering_rows", 1, 0, len(survey.reordering.rows) - 1)
     link_rows = PackedWriter(writer, "link_rows", 1, 0, len(survey.links.rows) - 1)
-    for batch in batches:
+    for number, batch in enumerate(batches):
         targets.append(np.searchsorted(used_targets, batch.pairs.targets))
         statics.append(batch.statics)
-        reordering_rows.append(survey.reordering.numbers_of(_reordering_of(batch)))
-        link_rows.append(survey.links.numbers_of(_links_of(batch)))
+        reordering_rows.append(survey.reordering.numbers_of(number, _reordering_of(batch)))
+        link_rows.append(survey.links.numbers_of(number, _links_of(batch)))
     for array in (targets, statics, reordering_rows, link_rows):
         array.close()
 
