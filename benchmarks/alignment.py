@@ -119,6 +119,18 @@ def aligners(size: Size, methods: str = ",".join(get_args(SeedMethod))) -> None:
     print_markdown(["Method", "Forward", "Backward", "Symmetrised", f"On the first {DEV_PAIRS}"], rows)
 
 
+def aligner_as_published(size: Size) -> None:
+    """Show the AER of the quasi-synchronous aligner under the preset `paper`, and by default, from text alone."""
+    rows = []
+    for name, settings in {"as published": AS_PUBLISHED, "by default": QuasiSettings()}.items():
+        with TemporaryDirectory() as folder:
+            alignment = AlignmentSettings(QUASI, quasi_synchronous=settings)
+            pairs = seed_pairs(hansards_and_europarl(size), NO_TREES, alignment, Path(folder))
+            aligner = train_quasi(pairs, Path(folder), settings)
+            rows.append([name, *_error_rates(aligner.align(pairs[:GOLD_PAIRS]))])
+    print_markdown(["Settings", "Forward", "Backward", "Symmetrised", f"On the first {DEV_PAIRS}"], rows)
+
+
 def aligner_speed(
     size: Annotated[int, typer.Argument(min=1, help="The number of pairs of Multi30k to train on.")] = 5000,
 ) -> None:

@@ -2,15 +2,19 @@
 
 import statistics
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from benchmarks.corpora import Corpus, CorpusName
+from benchmarks.measuring import with_cpu_seconds
 from benchmarks.moses_peer import DECODING_COLUMNS, MosesFolder, decode_test_set, moses2_command
-from benchmarks.runs import Run
-from benchmarks.tables import print_markdown
+from benchmarks.runs import FAMILIES, Run, is_finished, tuned_model
+from benchmarks.tables import Row, print_markdown, whole
+from qpd_core import Translator
 from qpd_core.families.combined.joint.models import feature_names
 from qpd_core.families.combined.joint.settings import VIEWS
+from qpd_core.families.combined.members import FURTHER_MEMBERS, USUAL_MEMBERS
 from qpd_core.tune.bleu import corpus_bleu
 from qpd_core.tune.expected_bleu import ExpectedBleuSettings
 from qpd_core.tune.pool import Lists, best_of_each
@@ -20,6 +24,7 @@ from qpd_pipelines.steps.tuning import Round, describe
 from qpd_schemas.tuning import CANDIDATES
 
 SPLIT_SEEDS = (1, 2, 3)
+LONG_LIST = 50
 VIEW_COUNTS = {"tuning for expected BLEU": 0, "the forward model": 1, "the backward model": 2, "the inverse models": 4}
 """For each row of the table, how many of the joint models it uses, in the order of `VIEWS`."""
 
@@ -53,6 +58,29 @@ def parts(corpus: CorpusName) -> None:
         rows.append([f"+ {addition}", _cross_validated_bleu(hiero_lists, weights, left_out)])
     rows.append(["+ the list of `phrase`", _cross_validated_bleu(lists, weights, left_out=[])])
     print_markdown(["System", "Dev BLEU"], rows)
+
+
+def members(corpus: CorpusName) -> None:
+    """Tune `combined` alone, and with the further members. `treelet` is one if the source is English."""
+    data = Corpus(corpus)
+    further = [member for member in FURTHER_MEMBERS if member != "treelet" or data.source == "en"]
+    member_count = len(USUAL_MEMBERS) + len(further)
+    variants: dict[str, dict[str, Any]] = {
+        "none": {"pooling": {"further_members": []}},
+        "all": {},
+        f"all, with {LONG_LIST} translations each": {"rescoring": {"list_size": LONG_LIST * member_count}},
+    }
+    runs = [Run(data, family).folder for family in FAMILIES]
+
+    def row(name: str) -> Row:
+        settings = data.settings() | {"systems": [*further, "combined"]} | variants[name]
+        experiment = data.experiment("members", settings, *filter(is_finished, runs))
+        model = tuned_model(experiment, "combined")
+        test_bleu, seconds = with_cpu_seconds(data.bleu, Translator(model, "combined"), "test")
+        milliseconds = 1000 * seconds / len(data.sources("test"))
+        return [name, model.description.systems["combined"].dev_bleu, test_bleu, whole(milliseconds)]
+
+    print_markdown(["Further members", "Dev BLEU", "Test BLEU", "CPU ms a sentence"], map(row, variants))
 
 
 def moses_combined(folder: MosesFolder, corpus: CorpusName = "multi30k-de-en") -> None:

@@ -7,6 +7,7 @@ import os
 import re
 import shutil
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import groupby
 from pathlib import Path
@@ -122,14 +123,15 @@ class Corpus:
             section[key] = str(write_lines(self.work / f"input/first-{size}-{part}.{key}", sentences[:size]))
         return section
 
-    def experiment(self, name: str, settings: dict[str, Any], start: Path | None = None) -> Path:
+    def experiment(self, name: str, settings: dict[str, Any], *starts: Path) -> Path:
         """Write the experiment file of the run of that name, and return its path.
 
-        A new run begins as hard links to the files of the run in `start`, so that only the steps that differ are run.
+        A new run begins as hard links to the files of the runs in `starts`, so that only the steps that differ are run.
         """
         output = self.work / name
-        if start and not output.exists():
-            shutil.copytree(start, output, copy_function=os.link, ignore=_NOT_LINKED)
+        if not output.exists():
+            for start in starts:
+                shutil.copytree(start, output, copy_function=_link_if_new, ignore=_NOT_LINKED, dirs_exist_ok=True)
         self.work.mkdir(parents=True, exist_ok=True)
         path = self.work / f"{name}.toml"
         path.write_text(to_toml({"output": name} | settings), encoding="utf-8")
@@ -141,9 +143,9 @@ class Corpus:
         size = min(len(translations), len(references))
         return quality(translations[:size], references[:size], tokenized=self.is_tokenized)
 
-    def bleu(self, translator: Translator, part: str) -> float:
-        """Translate a dev or test set, with its given trees."""
-        translations = translator.translate(self.sources(part), self.source_trees(part))
+    def bleu(self, translator: Translator, part: str, *, given_trees: bool = True) -> float:
+        """Translate a dev or test set."""
+        translations = translator.translate(self.sources(part), self.source_trees(part) if given_trees else None)
         return quality(translations, self.targets(part), tokenized=self.is_tokenized).bleu
 
     def test_input(self) -> Path:
@@ -160,6 +162,11 @@ def write_lines(path: Path, lines: Iterable[str]) -> Path:
 def read_output(path: Path) -> list[str]:
     """The lines of a decoder's output, exactly as they were written."""
     return path.read_text(encoding="utf-8").split("\n")[:-1]
+
+
+def _link_if_new(source: str, destination: str) -> None:
+    with suppress(FileExistsError):
+        os.link(source, destination)
 
 
 def _conllu_sentences(lines: Iterable[str]) -> list[str]:

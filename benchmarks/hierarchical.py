@@ -1,4 +1,4 @@
-"""`hiero` against Moses' chart decoder, and the counterparts of Tables 1 and 3 to 5 of Peter et al. (2011)."""
+"""`hiero` against Moses' chart decoder, and the counterparts of Tables 1 to 5 of Peter et al. (2011)."""
 
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -13,7 +13,7 @@ from benchmarks.moses_peer import (
     train_moses,
     unescape_output,
 )
-from benchmarks.runs import Exact, Run, cpu_seconds_to_reach, recorded_steps
+from benchmarks.runs import Exact, Run, cpu_seconds_to_reach, recorded_steps, tuned_bleu
 from benchmarks.tables import Row, print_markdown, whole
 from qpd_core import Translator
 from qpd_core.families.hiero.dependency.structure import KINDS
@@ -33,6 +33,15 @@ VARIANTS: dict[str, dict[str, Any]] = {
     "dependency-model-in-reranking": {"language_model": "rerank"},
 }
 """Keys of [tree_building] for which the weights are tuned anew."""
+PARSED_OUTPUT: dict[str, dict[str, Any]] = {
+    "parse tree": {"language_model": "rerank-parsed", "tree_features": False},
+    "constructed tree, parse tree": {"language_model": "rerank-both", "tree_features": False},
+    "tree features, parse tree": {"language_model": "rerank-parsed"},
+    "tree features, constructed tree, parse tree": {"language_model": "rerank-both"},
+    "tree features, constructed tree": {"language_model": "rerank"},
+}
+"""The same for the rows of the paper's Table 2 that parse the output, and for its best row."""
+PARSED_LIST_SIZE = 50
 
 
 def moses_chart(folder: MosesFolder, corpus: CorpusName = "multi30k-de-en", exact: Exact = False) -> None:
@@ -83,6 +92,22 @@ def tree_building(corpus: CorpusName) -> None:
         variant_scores = run.vary(name, tree_building=settings).train()
         rows.append(_bleu_and_ter(name.replace("-", " "), variant_scores["hiero-dependency"]))
     print_markdown(["Setting", "Dev BLEU", "TER", "Test BLEU", "TER"], rows)
+
+
+def parsed_output(corpus: CorpusName) -> None:
+    """Repeat Table 2 of Peter et al., with an induced parser for both the training targets and the translations."""
+    run = Run(Corpus(corpus), "hiero")
+    rows = []
+    for name, settings in PARSED_OUTPUT.items():
+        variant = run.vary(
+            "parsed",
+            parser={"target": {"method": "induced"}},
+            tree_building=settings | {"rerank_size": PARSED_LIST_SIZE},
+            tuning={"rampion": {"k_best": PARSED_LIST_SIZE, "max_rounds": 5}},
+        )
+        rows.append([name, *tuned_bleu(run.corpus, variant.write_experiment(), "hiero-dependency")])
+    baseline = ["`hiero`", *tuned_bleu(run.corpus, variant.write_experiment(), "hiero")]
+    print_markdown(["Setting", "Dev BLEU", "Test BLEU"], [baseline, *rows])
 
 
 def _bleu_and_ter(setting: str, scores_by_part: Mapping[str, Any]) -> Row:

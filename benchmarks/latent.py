@@ -4,54 +4,58 @@ import statistics
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from benchmarks.corpora import HELD_OUT_PARTS, Corpus, CorpusName
+from benchmarks.corpora import Corpus, CorpusName
 from benchmarks.measuring import timed
-from benchmarks.runs import Run, dev_and_test_bleu, recorded_steps
-from benchmarks.tables import Row, print_markdown, whole
-from qpd_core import Translator
-from qpd_core.runtime.model import Model, open_model
-from qpd_pipelines.running import run_steps
-from qpd_pipelines.steps.families.latent import SpectralGrammar
-from qpd_pipelines.steps.results import Scores
+from benchmarks.runs import EXACT_MODEL, Run, recorded_steps, tuned_bleu
+from benchmarks.tables import Row, print_markdown
+from qpd_core.families.latent.family import AUTHORS_FEATURES
+from qpd_core.families.latent.settings import MinimalChartSettings
 
-VARIANTS: dict[str, dict[str, Any]] = {
+Settings = Mapping[str, Any]
+
+DEV_SENTENCES = 750
+SHORT_TUNING = {"mert": {"max_rounds": 6}}
+"""Every row is tuned anew, so tuning is kept short."""
+AUTHORS_MARGINALS = AUTHORS_FEATURES | {"inverse_probability": True}
+AUTHORS_SYSTEM: Settings = {"preset": "paper", "minimal_chart": {"pop_limit": MinimalChartSettings.pop_limit}}
+DIFFERENCES: dict[str, Settings] = {
+    "nothing": {},
+    "+ `glue`": {"minimal_chart": {"glue": "fallback"}},
+    "+ `log_marginal` and `target_totals`": {"minimal_chart": AUTHORS_MARGINALS},
+    "+ `inverse_probability`": {"minimal_chart": AUTHORS_FEATURES},
+    "+ `drop_unaligned`": AUTHORS_SYSTEM,
+}
+"""From our system to that of the authors. Each adds to the one before."""
+ESTIMATES: dict[str, Settings] = {
     "maximum likelihood": {"spectral": {"maximum_likelihood": True}},
-    "rank 1": {"rank": 1},
     "rank 8": {"rank": 8},
     "rank 32": {"rank": 32},
-    "no smoothing": {"spectral": {"smoothing": 0}},
-    "lexical too": {"spectral": {"features": ["rule", "lexical"]}},
-    "lexical and length too": {"spectral": {"features": ["rule", "lexical", "length"]}},
 }
 """Keys of [latent]."""
 
 
 def latent(corpus: CorpusName) -> None:
-    """Repeat Table 3 of Saluja et al.: the minimal grammar and its latent states.
-
-    The variants are estimated anew, but keep the weights of `latent-spectral`.
-    """
-    run = Run(Corpus(corpus), "latent", exact=True)
-    scores = run.train()
-    print_markdown(["System", "Dev BLEU", "Test BLEU", "Seconds", "MB"], _systems_and_variants(run, scores))
-
-
-def _systems_and_variants(run: Run, scores: Scores) -> Iterator[Row]:
-    for system in run.systems:
-        yield [f"`{system}`", *dev_and_test_bleu(scores, system), "", ""]
-    for name, settings in VARIANTS.items():
-        yield [name, *_try_variant(run, settings)]
+    """Repeat Table 3 of Saluja et al., with each way in which the authors' system differs from ours, and by rank."""
+    data = Corpus(corpus)
+    header = ["Taken from the authors", "`minimal`: dev BLEU", "Test BLEU", "`latent-spectral`: dev BLEU", "Test BLEU"]
+    print_markdown(header, _differences(data))
+    rows = (
+        [name, *_bleu(data, "latent-spectral", {**AUTHORS_SYSTEM, "latent": keys})] for name, keys in ESTIMATES.items()
+    )
+    print_markdown(["The authors' system, with", "Dev BLEU", "Test BLEU"], rows)
 
 
-def _try_variant(run: Run, settings: Mapping[str, Any]) -> Row:
-    """Dev and test BLEU, and the seconds and megabytes of the estimation. All variants use one folder in turn."""
-    estimation = SpectralGrammar(run.vary("variant", latent=settings).write_experiment())
-    run_steps([estimation])
-    model = Model(estimation.store.open_components(), open_model(run.folder).description)
-    translator = Translator(model, "latent-spectral", threads=2)
-    bleu_scores = [run.corpus.bleu(translator, part) for part in HELD_OUT_PARTS]
-    usage = estimation.manifest["usage"]
-    return [*bleu_scores, whole(usage["seconds"]), whole(usage["peak_megabytes"])]
+def _differences(corpus: Corpus) -> Iterator[Row]:
+    for name, changes in DIFFERENCES.items():
+        yield [name, *_bleu(corpus, "minimal", changes), *_bleu(corpus, "latent-spectral", changes)]
+
+
+def _bleu(corpus: Corpus, system: str, changes: Settings) -> list[float]:
+    """All rows use one folder in turn, so each repeats only the steps that differ."""
+    settings: dict[str, Any] = corpus.settings() | EXACT_MODEL
+    settings |= {"dev": corpus.first_pairs("dev", DEV_SENTENCES), "systems": [system], "tuning": SHORT_TUNING}
+    settings |= changes
+    return tuned_bleu(corpus, corpus.experiment("latent-differences", settings), system)
 
 
 def latent_costs(corpus: CorpusName) -> None:

@@ -76,9 +76,9 @@ def transformer_rows(corpus: Corpus, minutes: float) -> Iterator[Row]:
 
 def _train_qpd(corpus: Corpus) -> Path:
     """Returns the experiment's file. Steps that are taken over from an earlier run keep the time that they took."""
-    settings = corpus.settings(annotated=False) | {"systems": QPD_SYSTEMS}
+    settings = corpus.settings(annotated=False) | {"systems": QPD_SYSTEMS, "pooling": {"further_members": []}}
     similar_run = corpus.work / TEXT_ALONE
-    experiment = corpus.experiment(RUN_NAME, settings, similar_run if is_finished(similar_run) else None)
+    experiment = corpus.experiment(RUN_NAME, settings, *filter(is_finished, [similar_run]))
     train(experiment)
     return experiment
 

@@ -1,31 +1,96 @@
 """The counterparts of Tables 10, 11 and 14 of Gimpel and Smith (2014)."""
 
+from collections import defaultdict
 from collections.abc import Iterator
+from itertools import islice
+from statistics import fmean
+from typing import Any
+
+import numpy as np
 
 from benchmarks.corpora import Corpus, CorpusName
+from benchmarks.lists import as_lists
 from benchmarks.measuring import with_cpu_seconds
-from benchmarks.runs import LongTuning, Run, dev_and_test_bleu
-from benchmarks.tables import Row, print_markdown
+from benchmarks.runs import LongTuning, Run, Seeds, dev_and_test_bleu, means_over_seeds, tuned_bleu, tuned_model
+from benchmarks.tables import Row, print_markdown, whole
 from qpd_core import Translator
+from qpd_core.base.arrays.ragged import to_rows
+from qpd_core.families.phrase.lattice import Lattice
+from qpd_core.families.phrase.paths import best_paths
+from qpd_core.formats.conllu import read_trees
 from qpd_core.runtime.model import Model, open_model
+from qpd_core.text.sentence import Sentence
+from qpd_core.tune.bleu import corpus_bleu
 
-PARSERS = [("files", "files"), ("files", "induced"), ("files", "random"), ("induced", "files"), ("induced", "induced")]
-"""Where the target trees and the source trees come from. The corpus's files hold those of supervised parsers."""
+SOURCE_PARSERS: dict[str, dict[str, Any]] = {
+    "supervised": {},
+    "induced": {"parser": {"source": {"method": "induced"}}},
+    "induced by plain EM": {"parser": {"source": {"method": "induced"}}, "induction": {"content_heads": False}},
+    "random": {"parser": {"source": {"method": "random"}}},
+}
+"""The corpus's files hold the trees of supervised parsers."""
+LATTICE_SIZES: dict[str, dict[str, dict[str, Any]]] = {
+    "`fast`": {"lattice": {"stack_size": 50, "pop_limit": 200, "max_edges": 250}},
+    "default": {},
+    "four times as large, and not narrowed": {
+        "lattice": {"stack_size": 800, "pop_limit": 4000, "max_edges": 4000},
+        "decoder": {"beam_width": 1000.0},
+    },
+}
+LISTED_PATHS = 1000
+LATTICE_SENTENCES = 300
 TARGET_FEATURE_GROUPS = ["word", "cluster", "configuration"]
 LENGTH_LIMITS = [(3, 3), (3, 5), (5, 5), (5, 10), (10, 10), (10, 15), (20, 25)]
 """Values of `max_source_length` and `max_target_length` in [parsing]."""
 
 
-def parsers(corpus: CorpusName, long_tuning: LongTuning = False) -> None:
-    """Repeat Table 10 of Gimpel and Smith: `qpd` with supervised, induced and random trees."""
-    run = Run(Corpus(corpus), "qpd", exact=True, long_tuning=long_tuning)
-    rows = []
-    for target_method, source_method in PARSERS:
-        parser = {"target": {"method": target_method}, "source": {"method": source_method}}
-        scores = run.vary(f"{target_method}-{source_method}", systems=["qpd"], parser=parser).train()
-        labels = [method.replace("files", "supervised") for method in (target_method, source_method)]
-        rows.append([*labels, *dev_and_test_bleu(scores, "qpd")])
-    print_markdown(["Target trees", "Source trees", "Dev BLEU", "Test BLEU"], rows)
+def parsers(corpus: CorpusName, seeds: Seeds = 3) -> None:
+    """Repeat Table 10 of Gimpel and Smith: `qpd` with supervised, induced and random source trees."""
+    run = Run(Corpus(corpus), "phrase")
+    scores = defaultdict(list)
+    for seed in range(1, seeds + 1):
+        for name, settings in SOURCE_PARSERS.items():
+            # The rows of a seed use one folder in turn, and so share their lattices.
+            variant = run.vary("parsers", systems=["qpd"], tuning={"seed": seed}, **settings)
+            scores[name].append(tuned_bleu(run.corpus, variant.write_experiment(), "qpd"))
+        scores["none (`phrase-rerank`)"].append(tuned_bleu(run.corpus, variant.write_experiment(), "phrase-rerank"))
+    rows = [[name, *means_over_seeds(by_seed)] for name, by_seed in scores.items()]
+    print_markdown(["Source trees", "Dev BLEU", "Test BLEU", "By seed"], rows)
+
+
+def lattices(corpus: CorpusName) -> None:
+    """Show how much choice lattices of three sizes leave to `qpd`, on the first dev sentences."""
+    run = Run(Corpus(corpus), "qpd")
+    model = tuned_model(run.write_experiment(), "qpd")
+    rows = ([name, *_measure_lattices(run.corpus, model.with_search(**size))] for name, size in LATTICE_SIZES.items())
+    print_markdown(["Lattices", "Edges", f"Orders in the {LISTED_PATHS:,} best", "Oracle BLEU", "`qpd`"], rows)
+
+
+def _measure_lattices(corpus: Corpus, model: Model) -> Row:
+    system = model.system("qpd")
+    weights = system.vector(model.description.systems["qpd"].weights)
+    sources = [line.split() for line in corpus.sources("dev")]
+    examples = zip(sources, read_trees(corpus.source_trees("dev"), sources), corpus.targets("dev"), strict=True)
+    edges = []
+    orders = []
+    oracles = []
+    best = []
+    for words, tree, reference in islice(examples, LATTICE_SENTENCES):
+        space = system.prepare(Sentence(words).with_tree(*tree))
+        sizes, oracle = system.measure(space, [reference])
+        edges.append(sizes["edges"])
+        orders.append(_count_orders(space.lattice))
+        oracles.append(oracle)
+        best.append(as_lists([system.search(space, weights, 1)], [reference]).statistics[0])
+    bleu_scores = [corpus_bleu(np.array(statistics)) for statistics in (oracles, best)]
+    return [whole(fmean(edges)), f"{fmean(orders):.1f}", *bleu_scores]
+
+
+def _count_orders(lattice: Lattice) -> int:
+    """The distinct orders in which the best paths translate the source words."""
+    spans = [range(start, end) for start, end in lattice.spans[lattice.options].tolist()]
+    paths = to_rows(best_paths(lattice, lattice.scores, LISTED_PATHS).edges)
+    return len({tuple(position for edge in path for position in spans[edge]) for path in paths})
 
 
 def features(corpus: CorpusName, long_tuning: LongTuning = False) -> None:

@@ -2,9 +2,6 @@
 
 import statistics
 from collections.abc import Sequence
-from typing import Annotated
-
-import typer
 
 from benchmarks.corpora import Corpus, CorpusName, read_output
 from benchmarks.measuring import timed
@@ -15,11 +12,13 @@ from benchmarks.runs import (
     FamilyName,
     LongTuning,
     Run,
+    Seeds,
     cpu_seconds_to_reach,
     dev_and_test_bleu,
     is_finished,
     model_bytes,
     tree_options,
+    tuned_bleu,
 )
 from benchmarks.scoring import quality, unseen_lines
 from benchmarks.tables import Row, megabytes, print_markdown, whole
@@ -35,7 +34,7 @@ TEXT_ALONE = "text-alone"
 def systems(
     corpus: CorpusName,
     family: FamilyName = "qpd",
-    seeds: Annotated[int, typer.Option(min=1, help="The number of tuning seeds.")] = 3,
+    seeds: Seeds = 3,
     long_tuning: LongTuning = False,
     exact: Exact = False,
 ) -> None:
@@ -70,6 +69,14 @@ def text_alone(corpus: CorpusName, exact: Exact = False) -> None:
     settings = data.settings(annotated=False) | (EXACT_MODEL if exact else {})
     scores = train(data.experiment(TEXT_ALONE, settings))
     rows = [[f"`{system}`", *dev_and_test_bleu(scores, system)] for system in scores]
+    print_markdown(["System", "Dev BLEU", "Test BLEU"], rows)
+
+
+def as_published(corpus: CorpusName, systems: list[str]) -> None:
+    """Train systems with the preset `paper`, from the given links and trees."""
+    data = Corpus(corpus)
+    experiment = data.experiment("as-published", data.settings() | {"preset": "paper", "systems": systems})
+    rows = ([f"`{system}`", *tuned_bleu(data, experiment, system)] for system in systems)
     print_markdown(["System", "Dev BLEU", "Test BLEU"], rows)
 
 

@@ -8,25 +8,30 @@ A new run begins as hard links to the files of a similar one, so it repeats only
 """
 
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from statistics import fmean
 from typing import Annotated, Any
 
 import typer
 
 from benchmarks.corpora import HELD_OUT_PARTS, Corpus
 from benchmarks.measuring import QPD, Command, folder_bytes
+from benchmarks.tables import Row
+from qpd_core import Translator
 from qpd_core.base.errors import InputError
-from qpd_core.families.registry import SYSTEMS, components_of
+from qpd_core.families.registry import SYSTEMS, components_of, reads_source_tree
 from qpd_core.memory.training import MEMORY
-from qpd_core.runtime.model import open_model
+from qpd_core.runtime.model import Model, open_model
 from qpd_core.system.components import SOURCE_PARSER, TEXT
 from qpd_pipelines import train
 from qpd_pipelines.experiment import Experiment, load_experiment
+from qpd_pipelines.running import run_steps
 from qpd_pipelines.steps.results import Scores
 from qpd_pipelines.steps.step import Step
 from qpd_pipelines.steps.train import all_steps
+from qpd_pipelines.steps.tuning import Tune, describe
 
 FAMILIES = {
     "phrase": ["phrase"],
@@ -45,6 +50,7 @@ EXACT_MODEL = {"exact_model": True}
 
 FamilyName = Annotated[str, typer.Argument(metavar="FAMILY", help=f"One of {', '.join(FAMILIES)}.")]
 Exact = Annotated[bool, typer.Option("--exact", help="Use exact models in place of compact ones, in separate runs.")]
+Seeds = Annotated[int, typer.Option(min=1, help="The number of tuning seeds.")]
 LongTuning = Annotated[
     bool, typer.Option("--long-tuning", help="Tune the SSVM on lists of 150, for up to 15 rounds, in separate runs.")
 ]
@@ -138,6 +144,27 @@ class Run:
         return None
 
 
+def tuned_model(experiment: Path, system: str) -> Model:
+    """Run only the steps that tuning one system needs, which spares those that translate, score and report."""
+    tune = Tune(experiment, system)
+    run_steps([tune])
+    return Model(tune.store.open_components(), describe(tune, [*tune.bases, system]))
+
+
+def tuned_bleu(corpus: Corpus, experiment: Path, system: str) -> list[float]:
+    """The dev and test BLEU of a system, on a tokenised corpus."""
+    model = tuned_model(experiment, system)
+    has_trees = load_experiment(experiment).tunes_on_given_trees
+    test_bleu = corpus.bleu(Translator(model, system), "test", given_trees=has_trees)
+    return [Tune(experiment, system).facts["dev_bleu"], test_bleu]
+
+
+def means_over_seeds(bleu_by_seed: Sequence[Sequence[float]]) -> Row:
+    """From each seed's dev and test BLEU to their means, and the test scores in one cell."""
+    dev_scores, test_scores = zip(*bleu_by_seed, strict=True)
+    return [fmean(dev_scores), fmean(test_scores), ", ".join(f"{score:.2f}" for score in test_scores)]
+
+
 def is_finished(folder: Path) -> bool:
     return (folder / "run.json").exists()
 
@@ -162,7 +189,7 @@ def model_bytes(folder: Path, system: str) -> int:
     """The size of those components of a run's model that one system needs to translate."""
     model = open_model(folder)
     names = [TEXT, *components_of([system], model.description.search)]
-    if SYSTEMS[system].needs_source_tree and SOURCE_PARSER in model.description.components:
+    if reads_source_tree(system, model.description.search) and SOURCE_PARSER in model.description.components:
         names.append(SOURCE_PARSER)
     if MEMORY in model.description.components:
         names.append(MEMORY)

@@ -1,7 +1,7 @@
 """The list of families, and all that they declare between them. Shared code reaches a family only through here."""
 
 from collections import ChainMap
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any, cast
 
 from qpd_core.base.plugins import load_plugins
@@ -65,6 +65,30 @@ def with_bases(names: Iterable[str]) -> list[str]:
     return [name for name in SYSTEMS if name in wanted]
 
 
+def settled_for(systems: Collection[str], settings: SearchSettings) -> SearchSettings:
+    """With the defaults that depend on which systems an experiment trains."""
+    sections = dict(settings.sections)
+    for family in FAMILIES:
+        for name, fill_in in family.defaults_by_systems.items():
+            sections[name] = fill_in(sections[name], systems)
+    return SearchSettings(sections)
+
+
+def bases_of(system: str, settings: SearchSettings) -> list[str]:
+    """The systems whose tuned weights this one needs."""
+    kind = SYSTEMS[system]
+    return [*kind.bases, *kind.further_members(settings)]
+
+
+def reads_source_tree(system: str, settings: SearchSettings) -> bool:
+    """Whether a system needs a source tree, or makes use of one if it can be had."""
+    return any(kind.needs_source_tree for kind in _with_further_members(system, settings))
+
+
+def _with_further_members(system: str, settings: SearchSettings) -> list[type[System[Any]]]:
+    return [SYSTEMS[name] for name in (system, *SYSTEMS[system].further_members(settings))]
+
+
 def refinements_of(system: str, settings: SearchSettings) -> list[Refinement]:
     """Those that the settings switch on for a system."""
     declared = [refinement for family in FAMILIES for refinement in family.refinements]
@@ -74,14 +98,16 @@ def refinements_of(system: str, settings: SearchSettings) -> list[Refinement]:
 def sections_of(system: str, settings: SearchSettings) -> list[str]:
     """The sections of the search settings that a system's translations depend on."""
     added = [refinement.section for refinement in refinements_of(system, settings)]
-    return [*SYSTEMS[system].settings_used, *added]
+    used = [section for kind in _with_further_members(system, settings) for section in kind.settings_used]
+    return list(dict.fromkeys([*used, *added]))
 
 
 def components_of(systems: Iterable[str], settings: SearchSettings) -> list[str]:
     """The components that these systems read, each once."""
     names: list[str] = []
     for system in systems:
-        names += SYSTEMS[system].components_for(settings)
+        for kind in _with_further_members(system, settings):
+            names += kind.components_for(settings)
         names += [refinement.component for refinement in refinements_of(system, settings)]
     return list(dict.fromkeys(names))
 

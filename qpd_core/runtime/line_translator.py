@@ -62,6 +62,7 @@ class LineTranslator:
         self._transliterator = None
         if TRANSLITERATION in model.description.components:
             self._transliterator = model.components.open_once(Transliterator)
+        self._parses = model.reads_trees_over_words(name) and SOURCE_PARSER in model.description.components
         system = model.system(name)
         self._weights = model.weights_of(name, system.features)
         self._system = system
@@ -165,7 +166,7 @@ class LineTranslator:
     ) -> tuple[Sentence, Searched]:
         """Also returns the sentence, with the trees that its pieces were given."""
         cut = [(0, sentence)] if self._text.untouched else list(pieces(sentence))
-        if self._model.needs_trees_over_words(self._name) and not has_tree:
+        if self._parses and not has_tree:
             parser = self._model.components.source_parser
             cut = [(start, piece.with_tree(*parser.parse(piece.words))) for start, piece in cut]
             heads = [head and head + start for start, piece in cut for head in piece.heads or ()]

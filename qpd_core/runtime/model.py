@@ -10,7 +10,14 @@ from typing import Any
 
 from qpd_core.base.component import read_versioned_json, write_json
 from qpd_core.base.errors import InputError
-from qpd_core.families.registry import SYSTEMS, preset_search, refinements_of, search_settings
+from qpd_core.families.registry import (
+    SYSTEMS,
+    bases_of,
+    preset_search,
+    reads_source_tree,
+    refinements_of,
+    search_settings,
+)
 from qpd_core.system.components import Components
 from qpd_core.system.description import MODEL_FILE, Description, Tuned
 from qpd_core.system.settings import SearchSettings
@@ -28,10 +35,10 @@ class Model:
 
     def system(self, name: str) -> System[Any]:
         """With the refinements that are switched on for it."""
-        kind = SYSTEMS[name]
-        base_weights = {base: self.description.systems[base].weights for base in kind.bases}
-        system = kind(self.components, self.description.search, base_weights)
-        for refinement in refinements_of(name, self.description.search):
+        search = self.description.search
+        base_weights = {base: self.description.systems[base].weights for base in bases_of(name, search)}
+        system = SYSTEMS[name](self.components, search, base_weights)
+        for refinement in refinements_of(name, search):
             system = refinement.wrap(system)
         units = self.components.units
         if units is None:
@@ -39,7 +46,7 @@ class Model:
         from qpd_core.system.in_units import InUnits
 
         usual = self.components.open_once(open_usual_translations) if units.kind == CHARACTERS else {}
-        return InUnits(system, units, usual, parses=kind.needs_source_tree)
+        return InUnits(system, units, usual, parses=reads_source_tree(name, search))
 
     def weights_of(self, name: str, features: Sequence[str]) -> dict[str, float]:
         """A system's weight for each of its features. Those that are newer than the model get 0."""
@@ -51,9 +58,9 @@ class Model:
             raise InputError(problem, remedy, self.components.folder / MODEL_FILE)
         return {feature: weights[feature] for feature in features}
 
-    def needs_trees_over_words(self, system: str) -> bool:
+    def reads_trees_over_words(self, system: str) -> bool:
         """A model with smaller units parses those itself."""
-        return SYSTEMS[system].needs_source_tree and self.components.units is None
+        return reads_source_tree(system, self.description.search) and self.components.units is None
 
     def sentence_for(self, system: str, sentence: Sentence) -> Sentence:
         """A sentence as that system's refinements hand it on."""

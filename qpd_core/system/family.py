@@ -64,6 +64,8 @@ class Family:
     """Each `section.key` of its search that changes what the features mean. No preset changes it in a trained model."""
     kept_mergeable: Mapping[str, Callable[[Any], Any]] = field(default_factory=dict)
     """For a training section whose defaults may drop counts: how a scheduled run changes it, to keep them all."""
+    defaults_by_systems: Mapping[str, Callable[[Any, Collection[str]], Any]] = field(default_factory=dict)
+    """For a search section whose defaults depend on which systems are trained: how to fill them in, given those."""
     presets: Mapping[str, Mapping[str, Mapping[str, Any]]] = field(default_factory=dict)
     """What it adds to the presets `fast` and `paper`, and to the defaults of the units `subwords` and `characters`:
     values by that name, then section, then key."""

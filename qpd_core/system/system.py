@@ -46,13 +46,15 @@ class System(ABC, Generic[Space]):
     """Whether the sentences that it is given must have `heads`."""
     takes_characters: ClassVar[bool] = True
     """Whether it can be trained on single characters. One that reads or builds dependency trees cannot."""
+    takes_suggestions: ClassVar[bool] = True
+    """Whether its search tries a sentence's `suggested` translations."""
     fixed_features: ClassVar[tuple[str, ...]] = ()
     """Penalties whose weights are never tuned."""
     later_features: ClassVar[tuple[str, ...]] = ()
     """Those that it has gained since a release. Only these may lack a weight in a model."""
 
     def __init__(self, model: Components, settings: SearchSettings, tuned: Mapping[str, Weights]) -> None:
-        """`tuned` has the weights of each of its bases."""
+        """`tuned` has the weights of each of its bases, and of any further members."""
         self.model = model
         self.settings = settings
         self.tuned = tuned
@@ -78,6 +80,14 @@ class System(ABC, Generic[Space]):
     def components_for(cls, settings: SearchSettings) -> tuple[str, ...]:
         """`components`, and any more that these settings call for."""
         return cls.components
+
+    @classmethod
+    def further_members(cls, settings: SearchSettings) -> tuple[str, ...]:
+        """The systems besides its bases whose searches it runs. It gets their weights, and may read all that they do.
+
+        Their own bases must be among its bases. It must do without a member that needs a tree, if a sentence has none.
+        """
+        return ()
 
     @classmethod
     def rival_searches(cls, settings: SearchSettings) -> dict[str, SearchSettings]:

@@ -158,7 +158,7 @@ def _read_examples(run: Run, model: Model, name: str, partition: int, *, trees: 
     raw_sources = run.table(RAW_SENTENCES, DEV).read(partition, ["source"])["source"].to_pylist()
     known_words = model.components.known_source_words
     sources = [model.components.text.prepare(line, known_words) for line in raw_sources]
-    if trees and model.needs_trees_over_words(name):
+    if trees and model.reads_trees_over_words(name):
         parses = run.table(SENTENCE_TREES, DEV).read(partition, ["heads", "tags"]).to_pylist()
         sources = [dataclasses.replace(source, **parse) for source, parse in zip(sources, parses, strict=True)]
 

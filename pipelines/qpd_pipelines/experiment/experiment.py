@@ -24,6 +24,8 @@ from qpd_core.families.registry import (
     SYSTEMS,
     TRAINING_SECTIONS,
     preset_sections,
+    reads_source_tree,
+    settled_for,
     with_bases,
 )
 from qpd_core.lm.settings import NgramSettings
@@ -139,7 +141,7 @@ class Experiment(AllSettings):
     @property
     def search(self) -> SearchSettings:
         """The sections that the systems search by, which a model keeps."""
-        return SearchSettings({name: getattr(self, name) for name in SEARCH_SECTIONS})
+        return settled_for(self.systems, SearchSettings({name: getattr(self, name) for name in SEARCH_SECTIONS}))
 
     @property
     def trained_systems(self) -> list[str]:
@@ -152,7 +154,7 @@ class Experiment(AllSettings):
 
     def needs_source_parser(self, system: str) -> bool:
         """Whether a system reads source trees, and the run's own parser has to make them."""
-        return SYSTEMS[system].needs_source_tree and not self.tunes_on_given_trees
+        return reads_source_tree(system, self.search) and not self.tunes_on_given_trees
 
     def why_only_words(self) -> str | None:
         """What rules out smaller units, if anything does."""

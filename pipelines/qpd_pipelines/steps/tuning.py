@@ -19,7 +19,7 @@ import luigi
 import numpy as np
 
 from qpd_core.base.component import write_json
-from qpd_core.families.registry import BASELINE, SYSTEMS, components_of, sections_of
+from qpd_core.families.registry import BASELINE, SYSTEMS, bases_of, components_of, reads_source_tree, sections_of
 from qpd_core.runtime.model import Model
 from qpd_core.system.components import CORPUS_LANGUAGE_MODEL, LANGUAGE_MODEL, SOURCE_PARSER, TEXT, USUAL_TRANSLATIONS
 from qpd_core.system.description import Description, Tuned
@@ -99,8 +99,8 @@ class SystemStep(Step):
 
     @property
     def bases(self) -> list[str]:
-        """The systems whose tuned weights this one starts from."""
-        return list(SYSTEMS[self.system].bases)
+        """The systems whose tuned weights this one needs."""
+        return bases_of(self.system, self.experiment.search)
 
     @property
     def effort(self) -> float:  # type: ignore[override]
@@ -148,14 +148,13 @@ class TuningStep(SystemStep):
         return getattr(self.experiment.tuning, self.tuner)
 
     def requires(self) -> list[Step]:
-        system_class = SYSTEMS[self.system]
         steps = [*self.model_steps(), self.step(Sentences, DEV)]
-        space_table = system_class.space_table()
+        space_table = SYSTEMS[self.system].space_table()
         if space_table:
             # Systems that share a table of spaces also share the step that fills it, which is named for the first.
             sharers = [name for name, other in SYSTEMS.items() if other.space_table() is space_table]
             steps.append(self.step(Prepare, sharers[0]))
-        if system_class.needs_source_tree:
+        if reads_source_tree(self.system, self.experiment.search):
             parses_words = self.experiment.units == WORDS
             steps.append(self.step(SentenceTrees, DEV) if parses_words else maker(self, SOURCE_PARSER))
         return steps

@@ -5,6 +5,7 @@ from typing import Any
 from qpd_core.base.exports import Deferred
 from qpd_core.families.combined.components import JOINT_MODELS, RESPELLING
 from qpd_core.families.combined.joint.settings import VIEWS, NetworkSettings, RescoringSettings
+from qpd_core.families.combined.members import PoolingSettings
 from qpd_core.families.combined.respelling import Respeller, RespellingSettings
 from qpd_core.system.components import Components
 from qpd_core.system.family import Family, Plan, Refinement, check_system_names
@@ -56,6 +57,12 @@ def _rescored_systems_exist(plan: Plan) -> None:
     check_system_names(plan.search.section(RescoringSettings).systems, plan.known_systems)
 
 
+def _members_are_trained(plan: Plan) -> None:
+    for member in plan.search.section(PoolingSettings).further_members or ():
+        if member not in plan.systems:
+            raise ValueError(f"`further_members` names `{member}`, so add it to `systems`")
+
+
 def _feature_groups() -> dict[str, list[str]]:
     from qpd_core.families.combined.joint.models import feature_names
 
@@ -65,7 +72,8 @@ def _feature_groups() -> dict[str, list[str]]:
 COMBINED = Family(
     systems=Deferred("qpd_core.families.combined.system", {"combined": "Combined"}),
     training_sections={"networks": NetworkSettings},
-    search_sections={"respelling": RespellingSettings, "rescoring": RescoringSettings},
+    search_sections={"respelling": RespellingSettings, "rescoring": RescoringSettings, "pooling": PoolingSettings},
+    defaults_by_systems={"pooling": PoolingSettings.for_systems},
     presets={
         "fast": {"rescoring": {"list_size": 50}},
         # Few distinct units are slower to overfit than many words.
@@ -73,6 +81,6 @@ COMBINED = Family(
     },
     feature_groups=_feature_groups,
     refinements=[Respelling(), Rescoring()],
-    checks=[_rescored_systems_exist],
+    checks=[_rescored_systems_exist, _members_are_trained],
     chosen_up_to_words={"combined": 3_000_000},
 )

@@ -19,15 +19,15 @@ from qpd_core.text.sentence import Sentence
 
 _STARTING_WEIGHTS = {
     **dict.fromkeys(TRANSLATION_SCORES, 0.2),
-    "seen_once": -0.5,
-    "treelet_count": 0.7,
+    "seen_once": -0.7,
     "unknown_words": 1.0,
     "order": 0.2,
     "agreement": 0.03,
-    "word_penalty": -1.0,
+    "inversions": 0.4,
+    "word_penalty": -1.4,
     "language_model": 0.5,
 }
-"""The other features start at 0."""
+"""The other features start at 0. A reward for each pair would lead tuning to small pairs and a weak language model."""
 
 
 class Treelet(System[Matched]):
@@ -36,6 +36,7 @@ class Treelet(System[Matched]):
     tuner = "max_bleu"
     needs_source_tree = True
     takes_characters = False
+    takes_suggestions = False
     fixed_features = ("unknown_words",)
 
     @property
