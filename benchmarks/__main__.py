@@ -29,6 +29,7 @@ from qpd_core.base.commands import new_app, run_app
 
 COMMANDS = (
     quality.systems,
+    quality.by_seed,
     quality.text_alone,
     quality.overview,
     quality.as_published,

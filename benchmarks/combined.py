@@ -9,7 +9,7 @@ import numpy as np
 from benchmarks.corpora import Corpus, CorpusName
 from benchmarks.measuring import with_cpu_seconds
 from benchmarks.moses_peer import DECODING_COLUMNS, MosesFolder, decode_test_set, moses2_command
-from benchmarks.runs import FAMILIES, Run, is_finished, tuned_model
+from benchmarks.runs import Run, finished_runs, tuned_model
 from benchmarks.tables import Row, print_markdown, whole
 from qpd_core import Translator
 from qpd_core.families.combined.joint.models import feature_names
@@ -70,11 +70,10 @@ def members(corpus: CorpusName) -> None:
         "all": {},
         f"all, with {LONG_LIST} translations each": {"rescoring": {"list_size": LONG_LIST * member_count}},
     }
-    runs = [Run(data, family).folder for family in FAMILIES]
 
     def row(name: str) -> Row:
         settings = data.settings() | {"systems": [*further, "combined"]} | variants[name]
-        experiment = data.experiment("members", settings, *filter(is_finished, runs))
+        experiment = data.experiment("members", settings, *finished_runs(data))
         model = tuned_model(experiment, "combined")
         test_bleu, seconds = with_cpu_seconds(data.bleu, Translator(model, "combined"), "test")
         milliseconds = 1000 * seconds / len(data.sources("test"))

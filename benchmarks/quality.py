@@ -1,6 +1,7 @@
 """The main results: each system's quality, and what it costs."""
 
 import statistics
+from collections import defaultdict
 from collections.abc import Sequence
 
 from benchmarks.corpora import Corpus, CorpusName, read_output
@@ -15,7 +16,9 @@ from benchmarks.runs import (
     Seeds,
     cpu_seconds_to_reach,
     dev_and_test_bleu,
+    finished_runs,
     is_finished,
+    means_over_seeds,
     model_bytes,
     tree_options,
     tuned_bleu,
@@ -61,6 +64,19 @@ def _mean_scores(system: str, scores_by_seed: Sequence[Scores]) -> Row:
         mean("test", "ter"),
         f"{mean('test', 'length_ratio'):.3f}",
     ]
+
+
+def by_seed(corpus: CorpusName, systems: list[str], seeds: Seeds = 3) -> None:
+    """Show some systems' BLEU over tuning seeds. It is quicker than `systems`, since it builds no model or report."""
+    data = Corpus(corpus)
+    scores = defaultdict(list)
+    for seed in range(1, seeds + 1):
+        settings = data.settings() | {"systems": systems, "tuning": {"seed": seed}}
+        experiment = data.experiment("by-seed", settings, *finished_runs(data))
+        for system in systems:
+            scores[system].append(tuned_bleu(data, experiment, system))
+    rows = [[f"`{system}`", *means_over_seeds(scores[system])] for system in systems]
+    print_markdown(["System", "Dev BLEU", "Test BLEU", "By seed"], rows)
 
 
 def text_alone(corpus: CorpusName, exact: Exact = False) -> None:

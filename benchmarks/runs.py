@@ -8,6 +8,7 @@ A new run begins as hard links to the files of a similar one, so it repeats only
 """
 
 import json
+import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -156,7 +157,9 @@ def tuned_bleu(corpus: Corpus, experiment: Path, system: str) -> list[float]:
     model = tuned_model(experiment, system)
     has_trees = load_experiment(experiment).tunes_on_given_trees
     test_bleu = corpus.bleu(Translator(model, system), "test", given_trees=has_trees)
-    return [Tune(experiment, system).facts["dev_bleu"], test_bleu]
+    dev_bleu = Tune(experiment, system).facts["dev_bleu"]
+    print(f"`{system}` has {dev_bleu:.2f} BLEU on dev, and {test_bleu:.2f} on test.", file=sys.stderr)
+    return [dev_bleu, test_bleu]
 
 
 def means_over_seeds(bleu_by_seed: Sequence[Sequence[float]]) -> Row:
@@ -167,6 +170,11 @@ def means_over_seeds(bleu_by_seed: Sequence[Sequence[float]]) -> Row:
 
 def is_finished(folder: Path) -> bool:
     return (folder / "run.json").exists()
+
+
+def finished_runs(corpus: Corpus) -> list[Path]:
+    """The folders of the families that have been trained with the default settings."""
+    return [folder for family in FAMILIES if is_finished(folder := Run(corpus, family).folder)]
 
 
 def recorded_steps(folder: Path) -> dict[str, Any]:

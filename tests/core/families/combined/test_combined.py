@@ -10,8 +10,9 @@ import pytest
 from qpd_core import InputError, Translator
 from qpd_core.base.arrays.ragged import to_rows
 from qpd_core.runtime.model import open_model
-from qpd_core.text.sentence import Sentence
+from qpd_core.text.sentence import Sentence, Suggestion
 from qpd_pipelines import train
+from qpd_pipelines.steps.tuning import Tune
 from tests.support import toy
 from tests.support.experiments import experiment, rows
 
@@ -41,19 +42,68 @@ def test_every_candidates_links_join_words_to_their_translations(toy_run, name):
             assert [LEXICON[words[source]] for source in sources] == [tokens[target] for target in targets]
 
 
-def test_the_list_is_the_union_of_the_members(toy_run):
-    model = open_model(toy_run).with_search(rescoring={"list_size": 10})
+def texts_of(model, name, k, pair):
+    translations = next(Translator(model, name).stream([" ".join(pair.source)], [pair.source_heads], nbest=k))
+    return {translation.text for translation in translations}
 
-    def texts(name, k):
-        return {translation.text for translation in best_translations(model, name, LINES[0], k)}
 
-    assert texts("combined", 10) == texts("hiero", 5) | texts("phrase", 5)
+@pytest.mark.parametrize("further", [(), ("treelet",), ("qpd", "hiero-dependency", "treelet")])
+def test_the_list_is_the_union_of_the_members(toy_run, further):
+    members = ["hiero", "phrase", *further]
+    size = 5 * len(members)
+    model = open_model(toy_run).with_search(rescoring={"list_size": size}, pooling={"further_members": further})
+    for pair in PAIRS:
+        lists = [texts_of(model, member, 5, pair) for member in members]
+        assert texts_of(model, "combined", size, pair) == set().union(*lists)
+
+
+def test_every_member_votes_on_every_candidate(toy_run):
+    translations = next(Translator(toy_run, "combined").stream(LINES[:1], [PAIRS[0].source_heads], nbest=100))
+    for member in ("hiero", "phrase", "qpd", "hiero_dependency", "treelet"):
+        assert all(0 < translation.features[f"{member}_consensus"] <= 1 for translation in translations)
+
+
+def test_a_member_that_needs_a_tree_abstains_if_there_is_none(toy_run):
+    (best,) = next(Translator(toy_run, "combined").stream(LINES[:1]))
+    assert best.features["qpd_consensus"] == best.features["treelet_consensus"] == 0
+    assert best.features["hiero_dependency_consensus"] > 0
+    assert toy.without_articles(best.text) == toy.without_articles(" ".join(PAIRS[0].target))
+
+
+def test_a_member_that_ignores_corrections_abstains_where_one_applies(toy_run):
+    system = open_model(toy_run).system("combined")
+    sentence = Sentence(["kato", "vidas", "hundo", "."], [2, 0, 2, 2], suggested=[Suggestion(0, 1, ("tiger",), 0.0)])
+    candidates = system.search(system.prepare(sentence), system.vector(system.starting_weights()[0]), 1)
+    features = dict(zip(system.features, candidates.features[0], strict=True))
+    assert features["treelet_consensus"] == 0 < features["qpd_consensus"]
+
+
+@pytest.mark.parametrize(
+    ("systems", "pooling", "members"),
+    [
+        (["combined"], None, ()),
+        (["treelet", "minimal", "combined", "qpd"], None, ("qpd", "treelet")),
+        (["qpd", "combined"], {"further_members": []}, ()),
+        (["qpd", "treelet", "combined"], {"further_members": ["treelet"]}, ("treelet",)),
+    ],
+)
+def test_combined_is_tuned_after_the_members_that_it_draws_on(toy_folder, systems, pooling, members):
+    tune = Tune(experiment(toy_folder, "members", systems=systems, pooling=pooling), "combined")
+    tuned_first = {step.system for step in tune.requires() if isinstance(step, Tune)}
+    assert tuned_first == {"hiero", "phrase", *members}
+    assert any(step.name == "SentenceTrees-dev" for step in tune.requires()) == bool(members)
+
+
+def test_a_member_that_is_not_trained_is_refused(toy_folder):
+    with pytest.raises(InputError, match="names `qpd`, so add it to `systems`"):
+        experiment(toy_folder, "untrained", systems=["combined"], pooling={"further_members": ["qpd"]})
 
 
 def test_weights_that_lack_a_feature_rank_as_if_it_were_not_there(toy_run):
     model = open_model(toy_run)
     tuned = model.description.systems["combined"]
-    older = {name: weight for name, weight in tuned.weights.items() if not name.endswith("_consensus")}
+    newer = ("hiero_consensus", "phrase_consensus")
+    older = {name: weight for name, weight in tuned.weights.items() if name not in newer}
     systems = model.description.systems | {"combined": replace(tuned, weights=older)}
     older_model = replace(model, description=replace(model.description, systems=systems))
     for translation in best_translations(older_model, "combined", LINES[0], 5):
@@ -83,8 +133,9 @@ def test_a_round_that_only_ranks_again_lists_what_a_search_would(toy_run):
     assert system.lists_all(300)
     assert not system.lists_all(10)
     best_rows = [row for row in rows(toy_run, "candidates", "combined", 2) if row["rank"] == 0]
-    for sentence, best_row in zip(rows(toy_run, "sentences", "dev"), best_rows, strict=True):
-        space = system.prepare(Sentence(sentence["source"].split()))
+    dev = zip(rows(toy_run, "sentences", "dev"), rows(toy_run, "sentence_trees", "dev"), best_rows, strict=True)
+    for sentence, tree, best_row in dev:
+        space = system.prepare(Sentence(sentence["source"].split(), tree["heads"], tags=tree["tags"]))
         best = system.search(space, system.vector(weights), 1)
         assert best_row["translation"].split() == best.tokens(0)
         assert best_row["score"] == pytest.approx(best.scores[0], abs=1e-3)
