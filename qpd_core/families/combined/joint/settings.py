@@ -52,5 +52,5 @@ class RescoringSettings:
     right, and the inverse views predict the source. Name fewer to train and translate faster."""
 
     list_size: Annotated[int, Ge(1)] = 100
-    """The number of translations that are rescored for each sentence. `combined` takes half from each of its members.
-    Lower it for speed."""
+    """The number of translations that are rescored for each sentence. `combined` takes an equal share from each of its
+    members. Lower it for speed."""
