@@ -34,7 +34,7 @@ def treelets(
 ) -> None:
     """Repeat Table 6.1 of Quirk et al.: `treelet` against `phrase` with and without reordering."""
     data = Corpus(corpus)
-    run = Run(data, "treelet", exact=True)
+    run = Run(data, "treelet")
     scores = run.train()
     monotone = Run(data, "phrase", exact=True).vary("monotone", decoder={"distortion_limit": 0})
     rows = [["`phrase`, no reordering", *dev_and_test_bleu(monotone.train(), "phrase")]]

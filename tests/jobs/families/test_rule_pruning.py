@@ -111,7 +111,10 @@ def test_a_compact_models_scores_are_the_sums_of_its_features(rule_run, pruned):
 @pytest.mark.parametrize(("in_order", "limits"), [(True, (40, 20)), (False, (100, 50))])
 def test_only_a_grammar_of_one_word_order_is_searched_more_narrowly(pruned, monkeypatch, in_order, limits):
     components = Components(pruned / "parts")
-    monkeypatch.setitem(components.component("hiero_rules").facts, "in_order", in_order)
+    rules = components.component("hiero_rules")
+    rules.facts["in_order"] = in_order
+    open_component = components.component  # It reads the facts anew at each call.
+    monkeypatch.setattr(components, "component", lambda name: rules if name == "hiero_rules" else open_component(name))
     system = Hiero(components, search_settings(chart={"edges_per_word": 100, "pop_limit": 50}), {})
     planner = Mock(wraps=decoder.plan_effort)
     monkeypatch.setattr(decoder, "plan_effort", planner)
