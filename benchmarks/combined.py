@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from benchmarks.corpora import Corpus, CorpusName
+from benchmarks.lists import only_columns
 from benchmarks.measuring import with_cpu_seconds
 from benchmarks.moses_peer import DECODING_COLUMNS, MosesFolder, decode_test_set, moses2_command
 from benchmarks.runs import Run, finished_runs, tuned_model
@@ -99,8 +100,7 @@ def moses_combined(folder: MosesFolder, corpus: CorpusName = "multi30k-de-en") -
 def _cross_validated_bleu(lists: Lists, weights: dict[str, float], left_out: Sequence[str]) -> float:
     """The mean over the splits. The features that are left out get a value and a starting weight of zero."""
     starting_weights = weights | dict.fromkeys(left_out, 0.0)
-    is_left_out = np.isin(list(weights), left_out)
-    lists = lists._replace(features=np.where(is_left_out, np.float32(0), lists.features))
+    lists = only_columns(lists, ~np.isin(list(weights), left_out))
 
     bleu_by_split = []
     for seed in SPLIT_SEEDS:

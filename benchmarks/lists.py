@@ -6,9 +6,8 @@ import numpy as np
 
 from qpd_core.system.candidates import Candidates
 from qpd_core.tune import bleu
+from qpd_core.tune.held_out import FOLDS, split
 from qpd_core.tune.pool import Lists
-
-FOLDS = 4
 
 Tuner = Callable[[Lists, np.ndarray], np.ndarray]
 """From lists and starting weights to better weights."""
@@ -33,12 +32,6 @@ def with_features(candidates: Candidates, columns: np.ndarray) -> Candidates:
 def only_columns(lists: Lists, is_kept: np.ndarray) -> Lists:
     """The other features become 0, so that weights keep their places."""
     return lists._replace(features=np.where(is_kept, lists.features, np.float32(0)))
-
-
-def split(lists: Lists, fold: int) -> tuple[Lists, Lists]:
-    """Every fourth sentence, and the others."""
-    is_in_fold = np.searchsorted(np.unique(lists.lines), lists.lines) % FOLDS == fold
-    return lists.select(np.flatnonzero(is_in_fold)), lists.select(np.flatnonzero(~is_in_fold))
 
 
 def bleu_under(lists: Lists, weights: np.ndarray) -> float:

@@ -12,7 +12,7 @@ import numpy as np
 
 from benchmarks.corpora import Corpus, CorpusName
 from benchmarks.head_words import HeadWords
-from benchmarks.lists import FOLDS, Tuner, as_lists, bleu_under, only_columns, split, with_features
+from benchmarks.lists import Tuner, as_lists, bleu_under, only_columns, with_features
 from benchmarks.tables import Row, print_markdown
 from qpd_core.families.dependency.features import FEATURES
 from qpd_core.families.dependency.lookup import PROBABILITY_FEATURES
@@ -20,6 +20,7 @@ from qpd_core.runtime.model import Model
 from qpd_core.system.candidates import Candidates
 from qpd_core.text.sentence import Sentence
 from qpd_core.tune.expected_bleu import ExpectedBleuSettings, expected_bleu
+from qpd_core.tune.held_out import FOLDS, split
 from qpd_core.tune.pool import Lists, without_penalties
 from qpd_core.tune.ssvm import SsvmSettings, cutting_planes, ssvm
 from qpd_jobs.run import Run

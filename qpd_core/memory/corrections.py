@@ -11,7 +11,7 @@ import functools
 import threading
 from collections.abc import Iterable, Sequence
 
-from qpd_core.families.registry import BASELINE, SYSTEMS
+from qpd_core.families.registry import BASELINE, SYSTEMS, bases_of
 from qpd_core.memory.alignment import align
 from qpd_core.memory.cache import Cache, static_bigrams
 from qpd_core.memory.file import CORRECTIONS_FILE, Analysis, Correction, CorrectionFile
@@ -135,6 +135,6 @@ class Corrections:
         """By the baseline if the model has it, since that is the quickest."""
         tuned = self._description.systems
         name = BASELINE if BASELINE in tuned else next(iter(tuned))
-        base_weights = {base: tuned[base].weights for base in SYSTEMS[name].bases}
+        base_weights = {base: tuned[base].weights for base in bases_of(name, self._description.search)}
         system = SYSTEMS[name](self._components, self._description.search, base_weights)
         return WordTranslations(system, tuned[name].weights)

@@ -19,12 +19,17 @@ Weights = dict[str, float]
 
 def held_out_gain(pool: Lists, start: Weights, tune: Callable[[Lists, Weights], Weights]) -> float:
     """The points gained over the starting weights, if each fold takes the weights that were tuned on the others."""
-    folds = run_numbers(pool.starts()) % FOLDS
     winners = []
     for fold in range(FOLDS):
-        weights = tune(pool.select(np.flatnonzero(folds != fold)), start)
-        winners.append(pool.select(np.flatnonzero(folds == fold)).winners(_vector(weights)))
+        held_out, others = split(pool, fold)
+        winners.append(held_out.winners(_vector(tune(others, start))))
     return pool.metric.of_corpus(np.concatenate(winners)) - pool.metric.of_corpus(pool.winners(_vector(start)))
+
+
+def split(pool: Lists, fold: int) -> tuple[Lists, Lists]:
+    """The lists of one fold's sentences, and those of all the others."""
+    is_in_fold = run_numbers(pool.starts()) % FOLDS == fold
+    return pool.select(np.flatnonzero(is_in_fold)), pool.select(np.flatnonzero(~is_in_fold))
 
 
 def _vector(weights: Weights) -> np.ndarray:
