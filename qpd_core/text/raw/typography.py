@@ -14,13 +14,16 @@ from qpd_core.text.languages import primary
 from qpd_core.text.raw.casing import title_evidence
 from qpd_core.text.raw.characters import APOSTROPHES, is_unspaced
 from qpd_core.text.raw.layout import CODE, Layout
-from qpd_core.text.raw.pairs import Pair
+from qpd_core.text.raw.pairs import BRACKETS, Pair
 from qpd_core.text.raw.tokens import REMEMBERED_WORDS
 
 WORD = "word"
 UNSPACED_WORD = "unspaced"
 NUMBER = "number"
 ANY = "*any"
+_SUBSECTION = "-subsection"
+_LONGEST_SUBSECTION = 3
+"""In characters, as in `(iii)`."""
 
 LEAST_COUNT = 3
 """Two neighbours that were seen less often go by what each does next to anything."""
@@ -35,9 +38,20 @@ def contexts_of(words: Sequence[str], pairs: Sequence[Pair], clitics: frozenset[
     """What the spacing on either side of each word depends on: a mark itself, but only the class of a word."""
     contexts = [WORD if word.isascii() and word.isalpha() else _context_of(word, clitics) for word in words]
     for pair in pairs:
-        contexts[pair.opening] = f"opening{words[pair.opening]}"
-        contexts[pair.closing] = f"closing{words[pair.closing]}"
+        kind = _SUBSECTION if _numbers_a_subsection(pair, words, contexts) else ""
+        contexts[pair.opening] = f"opening{kind}{words[pair.opening]}"
+        contexts[pair.closing] = f"closing{kind}{words[pair.closing]}"
     return contexts
+
+
+def _numbers_a_subsection(pair: Pair, words: Sequence[str], contexts: Sequence[str]) -> bool:
+    """As do both pairs in `Article 3(1)(a)`. A corpus may space these otherwise than the aside in `2001 (page 12)`."""
+    enclosed = words[pair.opening + 1 : pair.closing]
+    if pair.opening == 0 or words[pair.opening] not in BRACKETS or len(enclosed) != 1:
+        return False
+    previous = contexts[pair.opening - 1]
+    follows_a_number = previous == NUMBER or previous.startswith(f"closing{_SUBSECTION}")
+    return follows_a_number and len(enclosed[0]) <= _LONGEST_SUBSECTION
 
 
 @functools.lru_cache(REMEMBERED_WORDS)

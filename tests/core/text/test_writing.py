@@ -87,6 +87,19 @@ def test_the_target_language_has_its_own_marks_and_capitals(tmp_path):
     assert french("Le Rapport et le Vote") == "Le rapport et le vote"
 
 
+@pytest.mark.parametrize(
+    ("source", "right"),
+    [
+        ("Voir le vote 7 (2) (b).", "See the vote 7(2)(b)."),
+        ("Voir le rapport 2001 (page 12).", "See the report 2001 (page 12)."),
+        ("Voir le rapport (UE) (page 12).", "See the report (UE) (page 12)."),
+    ],
+)
+def test_a_corpus_that_cites_subsections_closely_still_spaces_an_aside(tmp_path, source, right):
+    legal = WordByWord(tmp_path, "en", ["See Article 3(1)(a) here."] * 5 + ["See the vote (the last one) here."])
+    assert legal(source) == right
+
+
 def test_in_any_word_order_nothing_is_lost_or_doubled_and_pairs_nest(translate):
     chance = random.Random(0)
 
