@@ -22,6 +22,7 @@ from benchmarks import (
     reviewing,
     scaling,
     treelet_coverage,
+    treelet_limits,
     treelets,
     tuners,
 )
@@ -51,6 +52,7 @@ COMMANDS = (
     treelets.treelets,
     treelets.learning_curve,
     treelet_coverage.forced_decoding,
+    treelet_limits.treelet_limits,
     alignment.configurations,
     alignment.aligners,
     alignment.aligner_as_published,

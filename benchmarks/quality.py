@@ -20,6 +20,7 @@ from benchmarks.runs import (
     is_finished,
     means_over_seeds,
     model_bytes,
+    published_experiment,
     tree_options,
     tuned_bleu,
 )
@@ -91,7 +92,7 @@ def text_alone(corpus: CorpusName, exact: Exact = False) -> None:
 def as_published(corpus: CorpusName, systems: list[str]) -> None:
     """Train systems with the preset `paper`, from the given links and trees."""
     data = Corpus(corpus)
-    experiment = data.experiment("as-published", data.settings() | {"preset": "paper", "systems": systems})
+    experiment = published_experiment(data, systems)
     rows = ([f"`{system}`", *tuned_bleu(data, experiment, system)] for system in systems)
     print_markdown(["System", "Dev BLEU", "Test BLEU"], rows)
 

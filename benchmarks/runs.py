@@ -18,7 +18,7 @@ from typing import Annotated, Any
 import typer
 
 from benchmarks.corpora import HELD_OUT_PARTS, Corpus
-from benchmarks.measuring import QPD, Command, folder_bytes
+from benchmarks.measuring import QPD, Command, folder_bytes, with_cpu_seconds
 from benchmarks.tables import Row
 from qpd_core import Translator
 from qpd_core.base.errors import InputError
@@ -145,6 +145,11 @@ class Run:
         return None
 
 
+def published_experiment(corpus: Corpus, systems: list[str]) -> Path:
+    """Write the experiment that trains some systems with the preset `paper`, from the given links and trees."""
+    return corpus.experiment("as-published", corpus.settings() | {"preset": "paper", "systems": systems})
+
+
 def tuned_model(experiment: Path, system: str) -> Model:
     """Run only the steps that tuning one system needs, which spares those that translate, score and report."""
     tune = Tune(experiment, system)
@@ -156,9 +161,10 @@ def tuned_bleu(corpus: Corpus, experiment: Path, system: str) -> list[float]:
     """The dev and test BLEU of a system, on a tokenised corpus."""
     model = tuned_model(experiment, system)
     has_trees = load_experiment(experiment).tunes_on_given_trees
-    test_bleu = corpus.bleu(Translator(model, system), "test", given_trees=has_trees)
+    translator = Translator(model, system)
+    test_bleu, seconds = with_cpu_seconds(lambda: corpus.bleu(translator, "test", given_trees=has_trees))
     dev_bleu = Tune(experiment, system).facts["dev_bleu"]
-    print(f"`{system}` has {dev_bleu:.2f} BLEU on dev, and {test_bleu:.2f} on test.", file=sys.stderr)
+    print(f"`{system}`: {dev_bleu:.2f} BLEU on dev, and {test_bleu:.2f} on test in {seconds:.0f} s.", file=sys.stderr)
     return [dev_bleu, test_bleu]
 
 

@@ -60,7 +60,8 @@ class TreeletSearchSettings:
     """Pairs whose channel probability is below this share of the best for their source treelet are dropped. Raise it
     to translate faster. The paper uses 0.05."""
     pairs_per_node: Annotated[int, Ge(1)] = 200
-    """The most pairs that are rooted at one source node. The largest are kept. Lower it to translate faster."""
+    """The most pairs that are rooted at one source node. The largest are kept. Lower it to translate faster, but the
+    paper's 3 loses much BLEU."""
     list_size: Annotated[int, Ge(1)] = 32
     """The most translations that are kept of a subtree. A pair that leaves n subtrees uncovered uses the best
     `list_size` / n of each. Raise it for fewer search errors, at a cost in time."""
