@@ -49,6 +49,9 @@ class TuningSettings:
     tuners: dict[str, Tuner] = field(default_factory=dict)
     """By system, a tuner in place of its usual one: `rampion`, `ssvm`, `mert`, `max_bleu`, `perceptron` or
     `expected_bleu`. Set it to compare tuners."""
+    patience: dict[str, Annotated[int, Ge(1)]] = field(default_factory=dict)
+    """By system, the rounds in a row with no new best dev score that end its tuning, in place of three. Raise it if dev
+    BLEU dips in the first rounds, and might recover."""
     rampion: RampionSettings = field(default_factory=RampionSettings)
     """For the systems that `rampion` tunes."""
     ssvm: SsvmSettings = field(default_factory=SsvmSettings)

@@ -23,6 +23,8 @@ TRAIN = '[train]\nsource = "a.de"\ntarget = "a.en"\n'
         (f'{START}{TRAIN}alignment = "a.links"\n', "needs tokenised text"),
         (f"{START}{TRAIN}[schedule]\nzzz = 1\n", "line 8: .*The keys here are: margin\\.$"),
         (f'{START}{TRAIN}file = "a.tmx"\n', "line 4: .*or else one bilingual `file`"),
+        (f"{START}{TRAIN}[tuning.patience]\nqdp = 5\n", "Choose `qpd`, perhaps"),
+        (f"{START}{TRAIN}[tuning.patience]\nqpd = 0\n", "line 8: `tuning.patience.qpd` is 0"),
         (START, "The key `train` is missing"),
         (f"{START}systems = qpd\n", "line 4: .*text needs quotes"),
     ],

@@ -17,7 +17,7 @@ from qpd_pipelines.running import plan, run_steps
 from qpd_pipelines.steps.alignment import Alignments
 from qpd_pipelines.steps.stages import Stage
 from qpd_pipelines.steps.syntax import Trees
-from qpd_pipelines.steps.tuning import Round
+from qpd_pipelines.steps.tuning import Round, _is_out_of_patience
 from qpd_schemas.tuning import CANDIDATES
 from tests.conftest import ALL_SYSTEMS
 from tests.support import toy
@@ -56,6 +56,19 @@ def test_the_kept_weights_give_the_best_rounds_bleu(toy_run):
             assert tuning["kept"] == 1 and tuning["held_out_gain"] <= 0
     assert len(record["inputs"]) == 11
     assert record["steps"]["Dependencies"]["shuffled_bytes"] > 0
+
+
+@pytest.mark.parametrize(("patience", "rounds"), [(1, 2), (3, 4), (4, 9)])
+def test_only_enough_patience_outlasts_a_dip_in_dev_bleu(patience, rounds):
+    scores = [40.0, 39.0, 39.5, 40.01, 41.0, 40.0, 40.0, 40.0, 40.0, 42.0]
+    assert next(count for count in range(1, 11) if _is_out_of_patience(scores[:count], patience)) == rounds
+
+
+def test_more_patience_retunes_its_own_system_alone(copy):
+    tuning = QUICK["tuning"] | {"patience": {"qpd": 9}}
+    steps = plan(experiment(copy, systems=ALL_SYSTEMS, tuning=tuning))
+    assert "patience" in steps["Tune-qpd"]
+    assert "Tune-qpd-target" not in steps
 
 
 @pytest.mark.parametrize("system", ALL_SYSTEMS)

@@ -210,6 +210,7 @@ class Experiment(AllSettings):
     @model_validator(mode="after")
     def _tuned_systems_exist(self) -> Self:
         check_system_names(self.tuning.tuners, SYSTEMS)
+        check_system_names(self.tuning.patience, SYSTEMS)
         return self
 
     @model_validator(mode="after")

@@ -47,7 +47,7 @@ STAGE = Stage.TUNING
 LEAST_MOVEMENT = 0.01
 """Tuning stops when a round moves the weights by less than this share of their length."""
 PATIENCE = 3
-"""Tuning also stops when this many rounds in a row bring no new best dev BLEU."""
+"""Unless `[tuning]` has another number, it also stops when this many rounds in a row bring no new best dev BLEU."""
 LEAST_GAIN = 0.02
 """The BLEU points that a round must gain to count as a new best."""
 CHECKED_UPDATES = 3
@@ -147,6 +147,10 @@ class TuningStep(SystemStep):
     def tuner_settings(self) -> Any:
         return getattr(self.experiment.tuning, self.tuner)
 
+    @property
+    def patience(self) -> int:
+        return self.experiment.tuning.patience.get(self.system, PATIENCE)
+
     def requires(self) -> list[Step]:
         steps = [*self.model_steps(), self.step(Sentences, DEV)]
         space_table = SYSTEMS[self.system].space_table()
@@ -163,6 +167,8 @@ class TuningStep(SystemStep):
         settings = {**super().settings(), self.tuner: self.tuner_settings, "seed": self.experiment.tuning.seed}
         if self.experiment.tuning.metric != "auto":
             settings["metric"] = self.experiment.tuning.metric
+        if self.patience != PATIENCE:
+            settings["patience"] = self.patience
         return settings
 
     @property
@@ -241,7 +247,7 @@ class Round(TuningStep):
         if self.number == self.tuner_settings.max_rounds:
             return True
         earlier_scores = [dev_score(self.round(number).facts) for number in range(1, self.number)]
-        return _is_out_of_patience([*earlier_scores, score])
+        return _is_out_of_patience([*earlier_scores, score], self.patience)
 
     def _search_as_far_as_needed(self, description: Description, weights: dict[str, float]) -> tuple[Lists, Facts]:
         """Search for the k best, or only for the best if this round is the last, since no tuner will read its lists.
@@ -391,12 +397,12 @@ class Tune(TuningStep):
         return self.store.folder / "weights" / f"{self.system}.json"
 
 
-def _is_out_of_patience(scores: Sequence[float]) -> bool:
-    """Whether the last `PATIENCE` rounds have all failed to beat the best dev BLEU before them."""
-    if len(scores) <= PATIENCE:
+def _is_out_of_patience(scores: Sequence[float], patience: int) -> bool:
+    """Whether the last `patience` rounds have all failed to beat the best dev BLEU before them."""
+    if len(scores) <= patience:
         return False
-    best_before = max(scores[:-PATIENCE])
-    best_since = max(scores[-PATIENCE:])
+    best_before = max(scores[:-patience])
+    best_since = max(scores[-patience:])
     return best_since < best_before + LEAST_GAIN
 
 

@@ -29,7 +29,10 @@ DEPENDENCY = Family(
         "paper": {
             "lattice": {"stack_size": 500, "max_edges": 2000},
             "dependencies": {"min_occurrences": 1, "min_occurrences_in_model": 1},
-            "tuning": {"ssvm": {"slack_weight": 0.1, "k_best": 150, "max_rounds": 15}},
+            "tuning": {
+                "ssvm": {"slack_weight": 0.1, "k_best": 150, "max_rounds": 15, "reference_padding": 0.0},
+                "patience": {"phrase-rerank": 15, "qpd-target": 15, "qpd": 15},  # Section 6.4 never stops on BLEU.
+            },
         },
     },
     feature_groups=_feature_groups,
