@@ -1,18 +1,17 @@
 """What each part of `combined` adds, and how it stands against Moses."""
 
 import statistics
+from collections import defaultdict
 from collections.abc import Sequence
-from typing import Any
+from pathlib import Path
 
 import numpy as np
 
 from benchmarks.corpora import Corpus, CorpusName
 from benchmarks.lists import only_columns
-from benchmarks.measuring import with_cpu_seconds
 from benchmarks.moses_peer import DECODING_COLUMNS, MosesFolder, decode_test_set, moses2_command
-from benchmarks.runs import Run, finished_runs, tuned_model
-from benchmarks.tables import Row, print_markdown, whole
-from qpd_core import Translator
+from benchmarks.runs import Run, Seeds, finished_runs, means_over_seeds, tuned_bleu
+from benchmarks.tables import print_markdown
 from qpd_core.families.combined.joint.models import feature_names
 from qpd_core.families.combined.joint.settings import VIEWS
 from qpd_core.families.combined.members import FURTHER_MEMBERS, USUAL_MEMBERS
@@ -25,7 +24,6 @@ from qpd_pipelines.steps.tuning import Round, describe
 from qpd_schemas.tuning import CANDIDATES
 
 SPLIT_SEEDS = (1, 2, 3)
-LONG_LIST = 50
 VIEW_COUNTS = {"tuning for expected BLEU": 0, "the forward model": 1, "the backward model": 2, "the inverse models": 4}
 """For each row of the table, how many of the joint models it uses, in the order of `VIEWS`."""
 
@@ -61,26 +59,25 @@ def parts(corpus: CorpusName) -> None:
     print_markdown(["System", "Dev BLEU"], rows)
 
 
-def members(corpus: CorpusName) -> None:
-    """Tune `combined` alone, and with the further members. `treelet` is one if the source is English."""
+def members(corpus: CorpusName, seeds: Seeds = 3) -> None:
+    """Tune each member, and `combined` without and with the further ones. `treelet` is one if the source is English."""
     data = Corpus(corpus)
     further = [member for member in FURTHER_MEMBERS if member != "treelet" or data.source == "en"]
-    member_count = len(USUAL_MEMBERS) + len(further)
-    variants: dict[str, dict[str, Any]] = {
-        "none": {"pooling": {"further_members": []}},
-        "all": {},
-        f"all, with {LONG_LIST} translations each": {"rescoring": {"list_size": LONG_LIST * member_count}},
-    }
 
-    def row(name: str) -> Row:
-        settings = data.settings() | {"systems": [*further, "combined"]} | variants[name]
-        experiment = data.experiment("members", settings, *finished_runs(data))
-        model = tuned_model(experiment, "combined")
-        test_bleu, seconds = with_cpu_seconds(data.bleu, Translator(model, "combined"), "test")
-        milliseconds = 1000 * seconds / len(data.sources("test"))
-        return [name, model.description.systems["combined"].dev_bleu, test_bleu, whole(milliseconds)]
+    def experiment(seed: int, further_members: list[str]) -> Path:
+        """All use one folder in turn, so that a seed's members are tuned once."""
+        settings = data.settings() | {"systems": [*USUAL_MEMBERS, *further, "combined"], "tuning": {"seed": seed}}
+        settings["pooling"] = {"further_members": further_members}
+        return data.experiment("members", settings, *finished_runs(data))
 
-    print_markdown(["Further members", "Dev BLEU", "Test BLEU", "CPU ms a sentence"], map(row, variants))
+    scores = defaultdict(list)
+    for seed in range(1, seeds + 1):
+        for member in (*USUAL_MEMBERS, *further):
+            scores[f"`{member}`"].append(tuned_bleu(data, experiment(seed, []), member))
+        scores["`combined`"].append(tuned_bleu(data, experiment(seed, []), "combined"))
+        scores["with further members"].append(tuned_bleu(data, experiment(seed, [*further]), "combined"))
+    rows = [[name, *means_over_seeds(by_seed)] for name, by_seed in scores.items()]
+    print_markdown(["System", "Dev BLEU", "Test BLEU", "By seed"], rows)
 
 
 def moses_combined(folder: MosesFolder, corpus: CorpusName = "multi30k-de-en") -> None:
