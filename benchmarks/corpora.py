@@ -18,7 +18,9 @@ import typer
 from benchmarks.scoring import Quality, quality
 from qpd_core import Translator
 from qpd_core.base.errors import InputError
+from qpd_core.formats.conllu import read_trees
 from qpd_core.text.lines import read_lines
+from qpd_core.text.sentence import Sentence
 from qpd_pipelines.experiment.writing import to_toml
 
 CHECKOUT = Path(__file__).parents[1]
@@ -95,6 +97,12 @@ class Corpus:
     def source_trees(self, part: str) -> str:
         """The path of the CoNLL-U file of a dev or test set."""
         return self.file(f"{part}.{self.source}.conllu")
+
+    def parsed_sources(self, part: str) -> list[Sentence]:
+        """The sources of a tokenised dev or test set, with their given trees."""
+        sources = [line.split() for line in self.sources(part)]
+        trees = read_trees(self.source_trees(part), sources)
+        return [Sentence(words).with_tree(*tree) for words, tree in zip(sources, trees, strict=True)]
 
     def settings(self, *, annotated: bool = True) -> dict[str, Any]:
         """An experiment's keys for the data. With `annotated`, they name the links and trees that the corpus has."""

@@ -17,9 +17,7 @@ from qpd_core import Translator
 from qpd_core.base.arrays.ragged import to_rows
 from qpd_core.families.phrase.lattice import Lattice
 from qpd_core.families.phrase.paths import best_paths
-from qpd_core.formats.conllu import read_trees
 from qpd_core.runtime.model import Model, open_model
-from qpd_core.text.sentence import Sentence
 from qpd_core.tune.bleu import corpus_bleu
 
 SOURCE_PARSERS: dict[str, dict[str, Any]] = {
@@ -69,14 +67,13 @@ def lattices(corpus: CorpusName) -> None:
 def _measure_lattices(corpus: Corpus, model: Model) -> Row:
     system = model.system("qpd")
     weights = system.vector(model.description.systems["qpd"].weights)
-    sources = [line.split() for line in corpus.sources("dev")]
-    examples = zip(sources, read_trees(corpus.source_trees("dev"), sources), corpus.targets("dev"), strict=True)
+    examples = zip(corpus.parsed_sources("dev"), corpus.targets("dev"), strict=True)
     edges = []
     orders = []
     oracles = []
     best = []
-    for words, tree, reference in islice(examples, LATTICE_SENTENCES):
-        space = system.prepare(Sentence(words).with_tree(*tree))
+    for sentence, reference in islice(examples, LATTICE_SENTENCES):
+        space = system.prepare(sentence)
         sizes, oracle = system.measure(space, [reference])
         edges.append(sizes["edges"])
         orders.append(_count_orders(space.lattice))

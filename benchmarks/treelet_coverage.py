@@ -11,9 +11,7 @@ from benchmarks.tables import print_markdown, whole
 from qpd_core.base.arrays.ragged import to_rows
 from qpd_core.families.treelet.decoder import Matched
 from qpd_core.families.treelet.settings import MAX_NODES
-from qpd_core.formats.conllu import read_trees
 from qpd_core.system.candidates import Candidates
-from qpd_core.text.sentence import Sentence
 
 KINDS = ("A treelet", "A treelet with a wildcard", f"Over {MAX_NODES} words", "Not connected")
 
@@ -30,17 +28,14 @@ def forced_decoding(corpus: CorpusName) -> None:
     treelet_weights = treelet.vector(treelet_model.description.systems["treelet"].weights)
 
     outcomes = defaultdict(list)
-    sources = [line.split() for line in data.sources("dev")]
-    trees = read_trees(data.source_trees("dev"), sources)
-    for words, tree, line in zip(sources, trees, data.targets("dev"), strict=True):
+    for sentence, line in zip(data.parsed_sources("dev"), data.targets("dev"), strict=True):
         reference = line.split()
-        sentence = Sentence(words).with_tree(*tree)
         matched = treelet.prepare(sentence)
         outputs = [
             treelet.search(space, treelet_weights, 1).tokens(0) for space in (matched, _forced(matched, reference))
         ]
         for source, target in _right_phrases(phrase.search(sentence, phrase_weights, 1), reference):
-            outcomes[_kind_of(source, tree.heads)].append([_holds(output, target) for output in outputs])
+            outcomes[_kind_of(source, sentence.heads or [])].append([_holds(output, target) for output in outputs])
 
     rows = []
     for kind in KINDS:

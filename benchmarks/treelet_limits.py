@@ -10,11 +10,13 @@ from benchmarks.scoring import quality
 from benchmarks.tables import Row, print_markdown
 from qpd_core.families.treelet.decoder import FEATURES
 from qpd_core.families.treelet.matching import PAIR_FEATURES
-from qpd_core.formats.conllu import read_trees
+from qpd_core.families.treelet.settings import TreeletSearchSettings
 from qpd_core.runtime.model import Model
-from qpd_core.text.sentence import Sentence
 
-DEFAULT_LIMITS = {"table_limit": 10, "min_probability": 0.0, "min_ratio": 0.0, "pairs_per_node": 200}
+DEFAULT_LIMITS = {
+    key: getattr(TreeletSearchSettings, key)
+    for key in ("table_limit", "min_probability", "min_ratio", "pairs_per_node")
+}
 LIMITS: dict[str, dict[str, Any]] = {
     "the default ones": DEFAULT_LIMITS,
     "a probability of at least 0.01": DEFAULT_LIMITS | {"min_probability": 0.01},
@@ -51,10 +53,9 @@ def _dev_bleu(corpus: Corpus, model: Model, feature_order: np.ndarray) -> float:
     system = model.system("treelet")
     weights = system.vector(system.starting_weights()[0])[feature_order]
     pair_columns = feature_order[: len(PAIR_FEATURES)]
-    sources = [line.split() for line in corpus.sources("dev")]
     translations = []
-    for words, tree in zip(sources, read_trees(corpus.source_trees("dev"), sources), strict=True):
-        matched = system.prepare(Sentence(words).with_tree(*tree))
+    for sentence in corpus.parsed_sources("dev"):
+        matched = system.prepare(sentence)
         pairs = matched.pairs._replace(features=matched.pairs.features[:, pair_columns])
         best = system.search(matched._replace(pairs=pairs), weights, 1)
         translations.append(" ".join(best.tokens(0)))
